@@ -1,0 +1,82 @@
+import type { Command } from 'commander';
+import { parseUserName } from '../host/accounts.js';
+import { applyPlan, previewPlan, type StepResult } from '../install/apply.js';
+import type { InstallRequest } from '../install/context.js';
+import { makePlan, type Plan } from '../install/plan.js';
+import { parseRule } from '../policy/parse-rule.js';
+import { verify } from '../verify/verify.js';
+import { collect, withExamples } from './command.js';
+import { err, out, print, printJson, tell } from './output.js';
+import { EXIT_CODES, printReport } from './report.js';
+import { becomeRoot, exclusively } from './root.js';
+
+interface Options {
+  operator?: string[];
+  allow?: string[];
+  dryRun?: boolean;
+  json?: boolean;
+}
+
+async function showPlan(plan: Plan, json: boolean | undefined): Promise<void> {
+  const steps = await previewPlan(plan);
+  const files = plan.steps.flatMap(({ tasks }) => tasks.flatMap(({ renders }) => renders ?? []));
+  if (json) return printJson({ version: 1, dryRun: true, steps, files });
+  for (const { title, actions } of steps) {
+    print(`${out.bold(title)}${actions.length === 0 ? ': in place' : ''}`);
+    for (const action of actions) print(`  ${action}`);
+  }
+  for (const { path, content } of files) print(`\n${out.bold(`--- ${path}`)}\n${content.trimEnd()}`);
+  print('\nThis was a dry run: nothing was changed.');
+}
+
+function nextCommand({ context }: Plan): string {
+  const rule = context.policies[0]?.policy.allow.find(
+    (one) => 'name' in one && one.covers !== 'subdomains' && !one.name.includes('*') && !one.port,
+  );
+  if (rule && 'name' in rule) return `sandbox-exec curl -I https://${rule.name}`;
+  return 'agentguard allow example.com && sandbox-exec curl -I https://example.com';
+}
+
+async function install(request: InstallRequest, json: boolean | undefined): Promise<void> {
+  const plan = await makePlan(request);
+  const steps: StepResult[] = [];
+  const receipt = await applyPlan(plan, (step) => {
+    steps.push(step);
+    tell(step.actions.length > 0 ? `${err.green('done')} ${step.title}` : err.dim(`kept ${step.title}`));
+  });
+  const report = await verify(receipt);
+  process.exitCode = EXIT_CODES[report.status];
+  if (json)
+    return printJson({
+      version: 1,
+      dryRun: false,
+      changed: steps.some(({ actions }) => actions.length > 0),
+      steps,
+      verify: report,
+    });
+  printReport(report, 'faults');
+  const operators = receipt.site.operators.map(({ user }) => user).join(' or ');
+  if (report.status === 'pass') print(`Next, as ${operators}: ${nextCommand(plan)}`);
+}
+
+export function addInstall(program: Command): void {
+  const command = program
+    .command('install')
+    .description('set up the sandbox on this host, or repair or upgrade it')
+    .option('--operator <user>', 'let this user start the sandbox (repeatable)', collect)
+    .option('--allow <rule>', 'add a rule to the policy (repeatable)', collect)
+    .option('--dry-run', 'show the plan and every file, and change nothing')
+    .option('--json', 'print the result as JSON')
+    .action(async ({ operator = [], allow = [], dryRun, json }: Options) => {
+      const { SUDO_USER } = process.env;
+      const request: InstallRequest = {
+        operators: operator.map(parseUserName),
+        allow: allow.map((rule) => parseRule(rule).text),
+        caller: SUDO_USER === 'root' ? undefined : SUDO_USER,
+      };
+      await becomeRoot();
+      if (dryRun) await showPlan(await makePlan(request), json);
+      else await exclusively(() => install(request, json));
+    });
+  withExamples(command, 'agentguard install --allow github.com', 'agentguard install --operator ci --dry-run');
+}

@@ -1,0 +1,38 @@
+import { Command } from 'commander';
+import { packageVersion } from '../host/package.js';
+import { printable } from '../host/problem.js';
+import { withExamples } from './command.js';
+import { addInstall } from './install.js';
+import { addPolicy } from './policy.js';
+import { addRollback } from './rollback.js';
+import { addRuleCommands } from './rules.js';
+import { addStatus } from './status.js';
+import { addSync } from './sync.js';
+import { addVerify } from './verify.js';
+
+export function createProgram(): Command {
+  const program = new Command('agentguard')
+    .description(
+      'Runs a coding agent as its own user, with the kernel refusing every way out but a relay that you control.',
+    )
+    .version(packageVersion())
+    .exitOverride()
+    .showHelpAfterError('  Add --help to see how it is used.')
+    .configureOutput({
+      outputError: (text, write) =>
+        write(
+          text
+            .replace(/^error:/, 'agentguard:')
+            .split('\n')
+            .map(printable)
+            .join('\n'),
+        ),
+    });
+  for (const add of [addInstall, addVerify, addStatus, addRuleCommands, addPolicy, addRollback, addSync]) add(program);
+  return withExamples(
+    program,
+    'agentguard install --allow github.com',
+    'sandbox-exec curl -I https://github.com',
+    'agentguard verify',
+  );
+}

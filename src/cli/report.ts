@@ -1,0 +1,24 @@
+import { printable } from '../host/problem.js';
+import type { Status } from '../verify/probe.js';
+import type { ProbeResult, Report } from '../verify/verify.js';
+import { count, out, print } from './output.js';
+
+export const EXIT_CODES: Record<Status, number> = { pass: 0, fail: 1, unknown: 2 };
+
+const MARKS: Record<Status, string> = { pass: out.green('ok  '), fail: out.red('FAIL'), unknown: out.yellow('??  ') };
+
+function printProbe({ status, code, title, detail, fix }: ProbeResult): void {
+  print(`${MARKS[status]} ${code.padEnd(18)} ${title}`);
+  if (fix) print(`     ${status === 'unknown' ? 'Could not tell: ' : ''}${printable(detail)}\n     ${fix}`);
+}
+
+export function printReport({ status, probes }: Report, show: 'all' | 'faults'): void {
+  for (const probe of probes) if (show === 'all' || probe.status !== 'pass') printProbe(probe);
+  const tally = (wanted: Status): number => probes.filter((probe) => probe.status === wanted).length;
+  const verdicts: Record<Status, string> = {
+    pass: `The boundary holds: ${count(probes.length, 'probe')} passed.`,
+    fail: `Verify failed: ${tally('fail')} of ${count(probes.length, 'probe')}.`,
+    unknown: `Could not tell whether the boundary holds: ${count(tally('unknown'), 'probe')} had no answer.`,
+  };
+  print(out.bold(verdicts[status]));
+}

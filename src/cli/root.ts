@@ -1,0 +1,30 @@
+import { withLock } from '../host/lock.js';
+import { Problem } from '../host/problem.js';
+import { findProgram, handOver, tryRun } from '../host/run.js';
+import { tell } from './output.js';
+
+export const isRoot = (): boolean => process.getuid?.() === 0;
+
+/** Returns at once as root. Otherwise runs this command again through sudo, and exits as that does. */
+export async function becomeRoot(args: string[] = process.argv.slice(2)): Promise<void> {
+  if (process.platform !== 'linux')
+    throw new Problem('agentguard runs on Linux alone.', 'Use a Linux machine, a VM or WSL 2.');
+  if (isRoot()) return;
+  if (!findProgram('sudo')) throw new Problem('this needs root, and sudo is not installed.', 'Run it as root.');
+  const mayPrompt = process.stdin.isTTY === true;
+  if (!mayPrompt && !(await tryRun(['sudo', '-n', 'true'])).ok) {
+    throw new Problem(
+      'this needs root, and sudo does not grant it without a password.',
+      'Run it in a terminal, or as root.',
+    );
+  }
+  // By whole paths: sudo's own PATH does not have a Node that lives under $HOME.
+  const self = [process.execPath, process.argv[1] as string, ...args];
+  const colour = process.env.NO_COLOR ? ['env', 'NO_COLOR=1'] : [];
+  process.exit(await handOver(['sudo', ...(mayPrompt ? [] : ['-n']), '--', ...colour, ...self]));
+}
+
+export function exclusively<T>(work: () => Promise<T>): Promise<T> {
+  process.umask(0o022);
+  return withLock(work, () => tell('Waiting for another agentguard command to finish…'));
+}

@@ -1,0 +1,98 @@
+import type { Command } from 'commander';
+import { paths, profilePaths } from '../host/paths.js';
+import { REPAIR } from '../host/problem.js';
+import { tryRun } from '../host/run.js';
+import { initOf, KEEPER } from '../host/services.js';
+import type { Profile, Site } from '../host/site.js';
+import { listeners } from '../host/sockets.js';
+import { readReceipt, requireReceipt } from '../install/receipt.js';
+import { RULE_LISTS, type RuleList, type Verdict } from '../policy/policy.js';
+import { readEnforced } from '../relay/settings.js';
+import { withExamples } from './command.js';
+import { columns, print, printJson, warn } from './output.js';
+import { policyProblem } from './policy.js';
+
+interface ProfileStatus {
+  name: string;
+  user: string;
+  uid: number;
+  relayRunning: boolean;
+  /** Whether a command starts, which it does only with table and relay in place. Null for one who is no operator. */
+  launches: boolean | null;
+  policy: { path: string; valid: boolean; default: Verdict; rules: Record<RuleList, number> };
+  problems: string[];
+}
+
+async function profileStatus(site: Site, { name, user, uid, ports }: Profile): Promise<ProfileStatus> {
+  const mayLaunch = [0, ...site.operators.map((operator) => operator.uid)].includes(process.getuid?.() ?? -1);
+  const launch = mayLaunch ? await tryRun([paths.wrapper, '--profile', name, 'true']) : undefined;
+  const relayRunning = listeners().some(({ port, uid: owner }) => port === ports.proxy && owner === site.relay.uid);
+  const { policy } = readEnforced(name);
+  const problem = policyProblem(name);
+  const rules = Object.fromEntries(RULE_LISTS.map((list) => [list, policy[list].length])) as Record<RuleList, number>;
+  const problems = [
+    relayRunning ? '' : `the relay is not running.\n  ${REPAIR}`,
+    launch?.ok === false && relayRunning ? launch.stderr : '',
+    problem ? `the last good policy stays in force.\n${problem.message}` : '',
+  ].filter(Boolean);
+  const path = profilePaths(name).policy;
+  return {
+    name,
+    user,
+    uid,
+    relayRunning,
+    launches: launch?.ok ?? null,
+    policy: { path, valid: !problem, default: policy.default, rules },
+    problems,
+  };
+}
+
+function rowsOf({ user, uid, relayRunning, launches, policy }: ProfileStatus): string[][] {
+  const rules = RULE_LISTS.map((list) => `${policy.rules[list]} ${list}`).join(', ');
+  return [
+    ['Sandbox', `${user} (UID ${uid})`],
+    [
+      'Firewall',
+      launches === null ? 'only an operator can check it' : launches ? 'in place' : 'could not be shown to be in place',
+    ],
+    ['Relay', relayRunning ? 'running' : 'down'],
+    ['Policy', `${policy.path}${policy.valid ? '' : ' (invalid)'}: ${rules}; default ${policy.default}`],
+  ];
+}
+
+async function status({ json }: { json?: boolean }): Promise<void> {
+  if (json && readReceipt() === 'missing') printJson({ version: 1, installed: false, healthy: false });
+  const { release, complete, site } = requireReceipt();
+  const profiles = await Promise.all(site.profiles.map((profile) => profileStatus(site, profile)));
+  const problems = [
+    complete ? '' : `the last install did not finish.\n  ${REPAIR}`,
+    (await initOf(site.init).isRunning(KEEPER)) ? '' : `the keeper is not running.\n  ${REPAIR}`,
+    ...profiles.flatMap((profile) => profile.problems),
+  ].filter(Boolean);
+  const healthy = problems.length === 0;
+  const operators = site.operators.map(({ user }) => user);
+  process.exitCode = healthy ? 0 : 1;
+  if (json)
+    return printJson({ version: 1, installed: true, healthy, release, init: site.init, operators, profiles, problems });
+  print(
+    columns([
+      [
+        'agentguard',
+        `${release}, ${healthy ? 'healthy' : 'needs attention'}, under ${site.init === 'systemd' ? 'systemd' : 'its own supervisor'}`,
+      ],
+      ['Operators', operators.join(', ')],
+      ...profiles.flatMap(rowsOf),
+      ['Log', paths.logs],
+    ]),
+  );
+  for (const problem of problems) warn(problem);
+}
+
+export function addStatus(program: Command): void {
+  const command = program
+    .command('status')
+    .description('show the health of the install')
+    .option('--json', 'print it as JSON')
+    .action(status);
+  withExamples(command, 'agentguard status --json');
+}

@@ -1,0 +1,57 @@
+export const paths = {
+  ruleset: '/etc/nftables.d/99-agentguard-egress.nft',
+  wrapper: '/usr/local/bin/sandbox-exec',
+  command: '/usr/local/bin/agentguard',
+  sudoers: '/etc/sudoers.d/50-agentguard',
+  units: '/etc/systemd/system',
+  config: '/etc/agentguard',
+  bundle: '/etc/agentguard/trust-bundle.pem',
+  program: '/usr/local/lib/agentguard',
+  node: '/usr/local/lib/agentguard/node',
+  rollback: '/usr/local/lib/agentguard/rollback',
+  state: '/var/lib/agentguard',
+  receipt: '/var/lib/agentguard/receipt.json',
+  accountFiles: '/var/lib/agentguard/account-files',
+  caKey: '/var/lib/agentguard/ca.key',
+  caCertificate: '/var/lib/agentguard/ca.pem',
+  profiles: '/var/lib/agentguard/profiles',
+  kept: '/var/lib/agentguard-kept',
+  logs: '/var/log/agentguard',
+  runtime: '/run/agentguard',
+  lock: '/run/agentguard.lock',
+} as const;
+
+export const DEFAULT_PROFILE = 'default';
+
+export interface ProfilePaths {
+  /** The operator's file. */
+  policy: string;
+  state: string;
+  /** The last policy that validated, compiled. The relay reads this one. */
+  enforced: string;
+  relaySettings: string;
+  launchSettings: string;
+  log: string;
+  /** Writable by the relay, for its control socket. */
+  runtime: string;
+  control: string;
+  /** Has the modification time that the policy had when it was last read. */
+  policySeen: string;
+}
+
+export function profilePaths(profile: string): ProfilePaths {
+  const isDefault = profile === DEFAULT_PROFILE;
+  const state = `${paths.profiles}/${profile}`;
+  const runtime = `${paths.runtime}/relay-${profile}`;
+  return {
+    policy: `${paths.config}/${isDefault ? 'policy' : `policy.${profile}`}.yaml`,
+    state,
+    enforced: `${state}/policy.json`,
+    relaySettings: `${state}/relay.json`,
+    launchSettings: `${state}/launch.conf`,
+    log: `${paths.logs}/${isDefault ? 'decisions' : `decisions.${profile}`}.jsonl`,
+    runtime,
+    control: `${runtime}/control.sock`,
+    policySeen: `${state}/policy.seen`,
+  };
+}

@@ -1,0 +1,48 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { Problem } from './problem.js';
+import { tryRun } from './run.js';
+import type { Identity } from './site.js';
+import { waitUntil } from './wait.js';
+
+export interface Process {
+  pid: number;
+  parent: number;
+  /** Real, effective, saved and file-system UID. */
+  uids: number[];
+}
+
+/** A file under /proc/PID, or nothing where the process has ended or is hidden. */
+export function processFile(pid: number, name: string): string {
+  try {
+    return readFileSync(`/proc/${pid}/${name}`, 'utf8');
+  } catch {
+    return '';
+  }
+}
+
+export function livingProcesses(): Process[] {
+  return readdirSync('/proc')
+    .map(Number)
+    .filter(Number.isInteger)
+    .flatMap((pid) => {
+      const status = processFile(pid, 'status');
+      const field = (name: string): string => new RegExp(`^${name}:\t(.*)`, 'm').exec(status)?.[1] ?? '';
+      // A process whose first thread has ended shows as a zombie while its other threads run.
+      if (!status || (field('State').startsWith('Z') && field('Threads') === '1')) return [];
+      return [{ pid, parent: Number(field('PPid')), uids: field('Uid').split('\t').map(Number) }];
+    });
+}
+
+export const processesOf = (uid: number): Process[] => livingProcesses().filter(({ uids }) => uids.includes(uid));
+
+/** Ends every process of an account of ours. */
+export async function endProcesses({ user, uid, gid }: Identity): Promise<void> {
+  if (uid === 0) throw new Problem(`refusing to end the processes of ${user}: its UID is 0.`);
+  const ended = await waitUntil(async () => {
+    // kill(-1) reaches them all in one system call, so one that keeps forking cannot outrun it or a look at /proc.
+    const kill = ['sh', '-c', 'kill -KILL -1; exit 0'];
+    const sent = await tryRun(['setpriv', `--reuid=${uid}`, `--regid=${gid}`, '--clear-groups', ...kill]);
+    return sent.ok && processesOf(uid).length === 0;
+  }, 10_000);
+  if (!ended) throw new Problem(`processes of ${user} do not end.`, `See what they wait for with: ps -l -u ${uid}`);
+}

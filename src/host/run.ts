@@ -1,0 +1,79 @@
+import { accessSync, constants } from 'node:fs';
+import { execa, type Options, type ResultPromise } from 'execa';
+import { Problem } from './problem.js';
+import type { Identity } from './site.js';
+
+/** Root never searches the caller's PATH. */
+export const SYSTEM_PATH = '/usr/sbin:/usr/bin:/sbin:/bin';
+
+const SETTINGS = {
+  env: { PATH: SYSTEM_PATH, LC_ALL: 'C' },
+  extendEnv: false,
+  cwd: '/',
+  reject: false,
+} as const satisfies Options;
+
+/** A program and its arguments. No shell ever reads it. */
+export type Command = readonly [program: string, ...args: string[]];
+
+export interface Outcome {
+  ok: boolean;
+  exitCode: number | undefined;
+  stdout: string;
+  stderr: string;
+}
+
+export interface RunOptions {
+  input?: string;
+  timeout?: number;
+}
+
+/** Runs a program whose failure is an answer. */
+export async function tryRun([program, ...args]: Command, options: RunOptions = {}): Promise<Outcome> {
+  const result = await execa(program, args, { ...SETTINGS, input: '', timeout: 120_000, ...options });
+  const stderr = result.stderr || (result.failed ? (result.shortMessage ?? '') : '');
+  return { ok: !result.failed, exitCode: result.exitCode, stdout: result.stdout ?? '', stderr };
+}
+
+/** Runs a program that must succeed, and gives its output. */
+export async function run(command: Command, options: RunOptions = {}): Promise<string> {
+  const outcome = await tryRun(command, options);
+  if (!outcome.ok) throw new Problem(`${command[0]} failed: ${outcome.stderr.trim()}`);
+  return outcome.stdout;
+}
+
+export type Started = ResultPromise<typeof SETTINGS>;
+
+/** Starts a program to talk to over its standard streams. */
+export const start = ([program, ...args]: Command): Started => execa(program, args, SETTINGS);
+
+/** Runs a program on the caller's own streams and directory, and gives its exit code. */
+export async function handOver([program, ...args]: Command): Promise<number> {
+  const { TERM, NO_COLOR } = process.env;
+  const env = { PATH: SYSTEM_PATH, TERM, NO_COLOR };
+  const result = await execa(program, args, { env, extendEnv: false, reject: false, stdio: 'inherit' });
+  return result.exitCode ?? 1;
+}
+
+/** The same command under another identity, with none of root's groups. */
+export const asUser = ({ uid, gid }: Identity, command: Command): Command => [
+  'setpriv',
+  `--reuid=${uid}`,
+  `--regid=${gid}`,
+  '--init-groups',
+  '--',
+  ...command,
+];
+
+export function findProgram(name: string): string | undefined {
+  return SYSTEM_PATH.split(':')
+    .map((directory) => `${directory}/${name}`)
+    .find((path) => {
+      try {
+        accessSync(path, constants.X_OK);
+        return true;
+      } catch {
+        return false;
+      }
+    });
+}

@@ -1,0 +1,21 @@
+import { exists } from './files.js';
+import type { Site } from './site.js';
+import { supervisor } from './supervisor.js';
+import { systemd } from './systemd.js';
+
+/** Keeps our long-lived programs running. A service is `keeper` or `relay@PROFILE`. */
+export interface Init {
+  isRunning(service: string): Promise<boolean>;
+  restart(service: string): Promise<void>;
+  /** Stops it for good. One that was never there is no error. */
+  stop(service: string): Promise<void>;
+  /** Its last words, for an error message. */
+  output(service: string): Promise<string>;
+}
+
+export const KEEPER = 'keeper';
+export const relayService = (profile: string): string => `relay@${profile}`;
+
+export const detectInit = (): Site['init'] => (exists('/run/systemd/system') ? 'systemd' : 'supervisor');
+
+export const initOf = (name: Site['init']): Init => (name === 'systemd' ? systemd : supervisor);

@@ -1,0 +1,44 @@
+import { usageProblem } from './problem.js';
+
+export interface Identity {
+  user: string;
+  uid: number;
+  gid: number;
+}
+
+/** Where a profile's relay listens on loopback. The port that a connection arrives on names its profile. */
+export interface Ports {
+  proxy: number;
+}
+
+/** One sandbox: a user, a home, a policy and a relay. */
+export interface Profile extends Identity {
+  name: string;
+  home: string;
+  ports: Ports;
+}
+
+/** Everything that differs from one installed host to the next. Every rendered file is a function of it. */
+export interface Site {
+  init: 'systemd' | 'supervisor';
+  operators: Identity[];
+  relay: Identity;
+  profiles: Profile[];
+}
+
+export const SANDBOX_USER = 'ai-sandbox';
+export const SANDBOX_HOME = '/var/lib/ai-sandbox';
+export const RELAY_USER = 'egress-relay';
+export const FALLBACK_OPERATOR = 'dev-user';
+
+/** The relay as a sandbox sees it. Nothing listens there: the table redirects it to the profile's own port. */
+export const PROXY = { address: '127.0.0.1', port: 9090 } as const;
+
+/** Also redirected to the relay, so that one connection to it shows table and relay both in place. */
+export const LAUNCH_CHECK = { address: '127.97.103.1', port: 1 } as const;
+
+export function profileOf(site: Site, name: string): Profile {
+  const profile = site.profiles.find((candidate) => candidate.name === name);
+  if (profile) return profile;
+  throw usageProblem('there is no such profile.', `The profiles are: ${site.profiles.map((p) => p.name).join(', ')}`);
+}

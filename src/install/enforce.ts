@@ -1,0 +1,53 @@
+// The way from the operator's file to the relay: validate, compile, store, tell.
+import fs from 'node:fs';
+import { readText, rootOwned, unlessMissing, writeAtomically } from '../host/files.js';
+import { profilePaths } from '../host/paths.js';
+import { codeOf, messageOf, Problem, REPAIR } from '../host/problem.js';
+import { run } from '../host/run.js';
+import type { Policy } from '../policy/policy.js';
+import { askRelay } from '../relay/control-client.js';
+import { readPolicyFile } from '../relay/policy-source.js';
+import type { FileSpec } from './tasks/file.js';
+
+export const enforcedText = (policy: Policy): string => `${JSON.stringify(policy)}\n`;
+
+/** Where the policy is a link into someone's configuration, it is the file behind it that changes. */
+export function policyFileSpec(profile: string, content: string | Buffer): FileSpec {
+  const { policy } = profilePaths(profile);
+  return { path: unlessMissing(() => fs.realpathSync(policy)) ?? policy, content, access: rootOwned(0o644) };
+}
+
+const modified = (path: string): bigint | undefined => unlessMissing(() => fs.statSync(path, { bigint: true }).mtimeNs);
+
+export function isSeen(profile: string): boolean {
+  const { policy, policySeen } = profilePaths(profile);
+  return modified(policySeen) !== undefined && modified(policy) === modified(policySeen);
+}
+
+/** Tells the keeper that this version of the file needs no more attention. Node cannot copy a time to the nanosecond. */
+export async function markSeen(profile: string): Promise<void> {
+  const { policy, policySeen } = profilePaths(profile);
+  if (modified(policy) !== undefined) await run(['touch', '--reference', policy, policySeen]);
+}
+
+/** Has the relay take up the stored policy. False where none is running: the next one reads it as it starts. */
+export async function tellRelay(profile: string): Promise<boolean> {
+  try {
+    const { error } = await askRelay(profile, { ask: 'reload' });
+    if (error) throw new Error(error);
+    return true;
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ECONNREFUSED') return false;
+    throw new Problem(`the policy is saved, but the relay has not taken it up: ${messageOf(error)}.`, REPAIR);
+  }
+}
+
+/** Puts a profile's policy file in force, and says whether a relay was there to hear it. The caller holds the lock. */
+export async function enforce(profile: string): Promise<boolean> {
+  // Before the reading, so that a save in between is noticed.
+  await markSeen(profile);
+  const text = enforcedText(readPolicyFile(profile).policy);
+  const { enforced } = profilePaths(profile);
+  if (text !== readText(enforced)) writeAtomically(enforced, text, rootOwned(0o644));
+  return tellRelay(profile);
+}

@@ -1,0 +1,59 @@
+import { DEFAULT_PROFILE } from '../host/paths.js';
+import { Problem } from '../host/problem.js';
+import type { Context, InstallRequest, PlannedPolicy } from './context.js';
+import { preflight } from './preflight.js';
+import { readReceipt } from './receipt.js';
+import type { Step } from './step.js';
+import { firewall } from './steps/firewall.js';
+import { identities } from './steps/identities.js';
+import { planPolicy, policy } from './steps/policy.js';
+import { program } from './steps/program.js';
+import { relay } from './steps/relay.js';
+import { sudoers } from './steps/sudoers.js';
+import { trust } from './steps/trust.js';
+import { wrapper } from './steps/wrapper.js';
+import { survey } from './survey.js';
+
+export interface Plan {
+  context: Context;
+  steps: Step[];
+}
+
+function refuse(problems: Problem[]): never {
+  const lines = problems.map(({ message, fix }) => `- ${message}${fix ? `\n  ${fix}` : ''}`);
+  throw new Problem(`this host is not ready, and nothing was changed.\n${lines.join('\n')}`);
+}
+
+/** Reads the host and says what an install is made of, or everything that stands in its way. */
+export async function makePlan(request: InstallRequest): Promise<Plan> {
+  const receipt = readReceipt();
+  const earlier = typeof receipt === 'string' ? undefined : receipt;
+  const problems: Problem[] = [];
+  const { site, ownsOperator } = await survey(request, earlier, problems);
+  const policies: PlannedPolicy[] = [];
+  for (const { name } of site.profiles) {
+    try {
+      policies.push(planPolicy(name, name === DEFAULT_PROFILE ? request.allow : []));
+    } catch (error) {
+      if (!(error instanceof Problem)) throw error;
+      problems.push(error);
+    }
+  }
+  const context: Context = { site, earlier, policies, ownsOperator };
+  problems.push(...(await preflight(context)));
+  if (problems.length > 0) refuse(problems);
+
+  const programStep = program(context);
+  // The way in comes last: until the boundary stands, nothing can be started.
+  const steps = [
+    identities(context),
+    programStep,
+    await trust(context),
+    policy(context),
+    firewall(context),
+    relay(context, programStep),
+    wrapper(context),
+    await sudoers(context),
+  ];
+  return { context, steps };
+}

@@ -1,0 +1,46 @@
+import { removeUntrusted } from '../host/move.js';
+import { paths } from '../host/paths.js';
+import { endProcesses } from '../host/processes.js';
+import { reloadUnits } from '../host/systemd.js';
+import { type Change, type Receipt, subjectOf } from './receipt.js';
+import { ourAccount, type Undo, undo } from './undo.js';
+
+type Stage = 'way in' | 'services' | 'rest' | 'own tools' | 'directories';
+
+function stageOf(change: Change): Stage {
+  const subject = subjectOf(change);
+  if (subject === paths.sudoers || subject === paths.wrapper) return 'way in';
+  if (change.kind === 'service') return 'services';
+  if (change.kind === 'directory') return 'directories';
+  return subject === paths.command || subject === paths.program ? 'own tools' : 'rest';
+}
+
+const ending = (user: string): Undo => ({
+  action: `end the processes of ${user}`,
+  async run(): Promise<void> {
+    const account = await ourAccount(user);
+    if (account) await endProcesses(account);
+  },
+});
+
+/**
+ * The receipt in reverse, with what safety puts first and last: nothing can start and nothing runs before the table
+ * goes, and the command stays for as long as a killed rollback could need it.
+ */
+export function planRollback(receipt: Receipt, purge: boolean): Undo[] {
+  const changes = receipt.changes.toReversed();
+  const stage = (name: Stage): Undo[] =>
+    changes.filter((change) => stageOf(change) === name).map((change) => undo(change, receipt, purge));
+  return [
+    ...stage('way in'),
+    ...stage('services'),
+    ...changes.flatMap((change) => (change.kind === 'account' ? [ending(change.user)] : [])),
+    ...stage('rest'),
+    ...(receipt.site.init === 'systemd' ? [{ action: 'reload systemd', run: reloadUnits }] : []),
+    ...(purge
+      ? [{ action: `delete what earlier rollbacks kept in ${paths.kept}`, run: () => removeUntrusted(paths.kept) }]
+      : []),
+    ...stage('own tools'),
+    ...stage('directories'),
+  ];
+}

@@ -1,0 +1,87 @@
+import fs from 'node:fs';
+import { dirname } from 'node:path';
+import { exists, listDirectory, readBytes, rootOwned, sha256 } from '../../host/files.js';
+import { packageFile } from '../../host/package.js';
+import { paths } from '../../host/paths.js';
+import { Problem } from '../../host/problem.js';
+import { asUser, tryRun } from '../../host/run.js';
+import type { Identity } from '../../host/site.js';
+import { template } from '../../host/templates.js';
+import type { Context } from '../context.js';
+import type { Receipt } from '../receipt.js';
+import type { Step, Task } from '../step.js';
+import { innerDirectory, sharedDirectory, tree } from '../tasks/directory.js';
+import { fixedFile, leftover, sharedFile, shown } from '../tasks/file.js';
+
+/** In the installed program `rollback` is the script itself, and a spare copy lets install repair it. */
+const SPARE_ROLLBACK = 'templates/rollback.sh';
+
+export const rollbackScript = (): string =>
+  [packageFile('rollback/rollback.sh'), packageFile(SPARE_ROLLBACK)].find(exists) ?? paths.rollback;
+
+/** The installed program cannot be its own source once it has changed: that would pass the change off as installed. */
+function refuseDamagedSource(earlier: Receipt | undefined): void {
+  if (packageFile() !== paths.program || !earlier?.complete) return;
+  for (const [path, file] of Object.entries(earlier.files)) {
+    if (!path.startsWith(`${paths.program}/`) || path === paths.rollback) continue;
+    if (sha256(readBytes(path) ?? '') === file.sha256) continue;
+    throw new Problem(
+      `${path} is not what was installed.`,
+      'Run the install from a checkout (bin/setup) or the npm package.',
+    );
+  }
+}
+
+const copy = (source: string, path: string, mode = 0o644): Task =>
+  fixedFile({ path, content: fs.readFileSync(source), access: rootOwned(mode) });
+
+function copyDirectory(name: string): Task[] {
+  const isWanted = (file: string): boolean => !file.startsWith('.') && `${name}/${file}` !== SPARE_ROLLBACK;
+  // The entry points go last, so that one never names a chunk that is not there yet.
+  const isChunk = (file: string): number => Number(file.startsWith('chunk-'));
+  const files = listDirectory(packageFile(name))
+    .filter(isWanted)
+    .sort((a, b) => isChunk(b) - isChunk(a));
+  const installed = `${paths.program}/${name}`;
+  const stale = listDirectory(installed).filter(
+    (file) => !files.includes(file) && `${name}/${file}` !== SPARE_ROLLBACK,
+  );
+  return [
+    innerDirectory(installed),
+    ...files.map((file) => copy(packageFile(name, file), `${installed}/${file}`)),
+    ...stale.map((file) => leftover(`${installed}/${file}`)),
+  ];
+}
+
+const node = (relay: Identity): Task =>
+  fixedFile({
+    path: paths.node,
+    content: fs.readFileSync(process.execPath),
+    access: rootOwned(0o755),
+    async validate(draft): Promise<void> {
+      const { ok, stderr } = await tryRun(asUser(relay, [draft, '--version']));
+      const fix =
+        'It needs libraries from where it was installed. Use a Node from nodejs.org, nvm or your distribution.';
+      if (!ok) throw new Problem(`a copy of ${process.execPath} does not run as ${relay.user}: ${stderr}`, fix);
+    },
+  });
+
+export function program({ site, earlier }: Context): Step {
+  refuseDamagedSource(earlier);
+  const launcher = { path: paths.command, content: template('agentguard'), access: rootOwned(0o755) };
+  return {
+    title: 'Copy the program and Node',
+    tasks: [
+      sharedDirectory(dirname(paths.program)),
+      tree(paths.program),
+      copy(rollbackScript(), paths.rollback, 0o755),
+      node(site.relay),
+      copy(packageFile('package.json'), `${paths.program}/package.json`),
+      ...copyDirectory('templates'),
+      copy(rollbackScript(), `${paths.program}/${SPARE_ROLLBACK}`),
+      ...copyDirectory('dist'),
+      sharedDirectory(dirname(paths.command)),
+      shown(launcher, (spec) => sharedFile(spec, earlier)),
+    ],
+  };
+}

@@ -1,0 +1,72 @@
+import { grantReading, namedEntries } from '../../host/acl.js';
+import { exists, rootOwned, sha256 } from '../../host/files.js';
+import { paths, profilePaths } from '../../host/paths.js';
+import { findProgram } from '../../host/run.js';
+import { initOf, KEEPER, relayService } from '../../host/services.js';
+import { LAUNCH_CHECK, PROXY, type Profile, type Site } from '../../host/site.js';
+import { render } from '../../host/templates.js';
+import { relayStatus } from '../../relay/control-client.js';
+import { type RelaySettings, SETTINGS_VERSION } from '../../relay/settings.js';
+import type { Context, PlannedPolicy } from '../context.js';
+import { enforcedText, tellRelay } from '../enforce.js';
+import type { Step, Task } from '../step.js';
+import { dataDirectory } from '../tasks/data.js';
+import { innerDirectory, tree } from '../tasks/directory.js';
+import { fixedFile, shown } from '../tasks/file.js';
+import { service } from '../tasks/service.js';
+
+function logReaders({ operators }: Site): Task {
+  const uids = operators.map(({ uid }) => uid);
+  const wanted = uids.flatMap((uid) => [`user:${uid}:r-x`, `default:user:${uid}:r--`]).sort();
+  return {
+    action: `let operators read ${paths.logs}`,
+    isDone: async () => exists(paths.logs) && `${(await namedEntries(paths.logs)).sort()}` === `${wanted}`,
+    apply: () => grantReading(paths.logs, uids),
+  };
+}
+
+function launchSettings(site: Site, profile: Profile): Task {
+  const programs = Object.fromEntries(['sudo', 'setpriv', 'env'].map((name) => [name, findProgram(name)]));
+  const content = render('launch.conf', { ...site, profile, paths, programs, proxy: PROXY, launchCheck: LAUNCH_CHECK });
+  return shown({ path: profilePaths(profile.name).launchSettings, content, access: rootOwned(0o644) }, fixedFile);
+}
+
+function relayTasks(profile: Profile, context: Context, program: Step): Task[] {
+  const { site } = context;
+  const files = profilePaths(profile.name);
+  const values: RelaySettings = { version: SETTINGS_VERSION, ports: profile.ports };
+  const content = `${JSON.stringify(values, null, 2)}\n`;
+  const settings = shown({ path: files.relaySettings, content, access: rootOwned(0o644) }, fixedFile);
+  const isReady = async (): Promise<boolean> => (await relayStatus(profile.name)) !== undefined;
+  return [
+    settings,
+    launchSettings(site, profile),
+    innerDirectory(files.runtime, { mode: 0o700, uid: site.relay.uid, gid: site.relay.gid }),
+    ...service({ name: relayService(profile.name), uses: [...program.tasks, settings], isReady }, context),
+  ];
+}
+
+const inForce = ({ profile, policy }: PlannedPolicy): Task => ({
+  action: 'put the policy in force',
+  isDone: async () => (await relayStatus(profile))?.digest === sha256(enforcedText(policy)),
+  async apply(attempt): Promise<void> {
+    attempt.afterUndoing(() => tellRelay(profile));
+    await tellRelay(profile);
+  },
+});
+
+export function relay(context: Context, program: Step): Step {
+  const { site, policies } = context;
+  const isReady = (): Promise<boolean> => initOf(site.init).isRunning(KEEPER);
+  return {
+    title: 'Start the relay',
+    tasks: [
+      dataDirectory(paths.logs, 'logs', { mode: 0o750, uid: site.relay.uid, gid: site.relay.gid }),
+      logReaders(site),
+      tree(paths.runtime),
+      ...site.profiles.flatMap((profile) => relayTasks(profile, context, program)),
+      ...policies.map(inForce),
+      ...service({ name: KEEPER, uses: program.tasks, isReady }, context),
+    ],
+  };
+}

@@ -1,0 +1,28 @@
+import fs from 'node:fs';
+import { type Access, exists, setAccess } from '../../host/files.js';
+import { removeUntrusted } from '../../host/move.js';
+import { run } from '../../host/run.js';
+import { keptPath, takeUp } from '../kept.js';
+import type { Task } from '../step.js';
+import { isDirectoryWith } from './directory.js';
+
+/** A home or the logs: made empty, or taken up from a rollback and given to its owner's new UID. */
+export const dataDirectory = (path: string, keptAs: string, access: Access): Task => ({
+  action: !exists(path) && exists(keptPath(keptAs)) ? `move ${keptPath(keptAs)} back to ${path}` : `make ${path}`,
+  change: { kind: 'data', path, keptAs },
+  isDone: () => isDirectoryWith(path, access),
+  async apply(attempt): Promise<void> {
+    if (!exists(path) && !(await takeUp(keptAs, path, attempt))) {
+      attempt.onFailure(() => removeUntrusted(path));
+      fs.mkdirSync(path, 0o700);
+    }
+    const { uid } = fs.lstatSync(path);
+    if (uid !== 0 && uid !== access.uid) {
+      // No link is followed, and --from leaves a hard link to someone else's file alone.
+      await run(['chown', '-R', '-P', '-h', `--from=+${uid}`, `+${access.uid}:+${access.gid}`, '--', path], {
+        timeout: 0,
+      });
+    }
+    setAccess(path, access);
+  },
+});

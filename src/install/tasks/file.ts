@@ -1,0 +1,86 @@
+import fs from 'node:fs';
+import { type Access, beside, exists, hasAccess, inspect, remove, sha256, writeDraft } from '../../host/files.js';
+import { isOurFile } from '../../host/marks.js';
+import type { Attempt } from '../attempt.js';
+import type { Receipt } from '../receipt.js';
+import type { Task } from '../step.js';
+
+export interface FileSpec {
+  path: string;
+  content: string | Buffer;
+  access: Access;
+  /** Throws where the draft must not go live. */
+  validate?(draft: string): Promise<unknown>;
+}
+
+async function replace(
+  { path, content, access, validate }: FileSpec,
+  attempt: Attempt,
+  displaces: boolean,
+): Promise<void> {
+  const draft = writeDraft(path, content, access);
+  try {
+    await validate?.(draft);
+    if (exists(path)) {
+      const keepsOriginal = displaces && !exists(beside(path, 'original'));
+      const kept = beside(path, keepsOriginal ? 'original' : 'previous');
+      remove(kept);
+      fs.linkSync(path, kept);
+      attempt.onFailure(() => restore(kept, path));
+      if (!keepsOriginal) attempt.onSuccess(() => remove(kept));
+    } else {
+      attempt.onFailure(() => remove(path));
+    }
+    fs.renameSync(draft, path);
+  } finally {
+    remove(draft);
+  }
+}
+
+export function restore(kept: string, path: string): void {
+  fs.renameSync(kept, path);
+  // rename() does nothing where both names are links to one file.
+  remove(kept);
+}
+
+/** A file that other commands rewrite as well, so that the receipt cannot say what it holds. */
+export function changingFile(spec: FileSpec, displaces = false): Task {
+  const { path, content, access } = spec;
+  return {
+    action: `write ${path}`,
+    isDone(): boolean {
+      const stats = inspect(path);
+      return stats?.isFile() === true && hasAccess(stats, access) && fs.readFileSync(path).equals(Buffer.from(content));
+    },
+    apply: (attempt) => replace(spec, attempt, displaces),
+  };
+}
+
+/** A file that only install writes. */
+export const fixedFile = (spec: FileSpec, displaces = false): Task => ({
+  ...changingFile(spec, displaces),
+  installs: { path: spec.path, file: { sha256: sha256(spec.content), ...spec.access } },
+});
+
+/** A file outside our own trees. Whatever had its name is set aside for rollback to put back. */
+export function sharedFile(spec: FileSpec, earlier: Receipt | undefined, kind = fixedFile): Task {
+  const { path } = spec;
+  const wasInstalled =
+    earlier?.complete && earlier.changes.some((change) => change.kind === 'file' && change.path === path);
+  const displaces = exists(beside(path, 'original')) || (exists(path) && !isOurFile(path) && !wasInstalled);
+  return { ...kind(spec, displaces), change: { kind: 'file', path, ...(displaces && { displaces }) } };
+}
+
+/** Has the plan show a text file in full. */
+export const shown = (spec: FileSpec & { content: string }, task: (spec: FileSpec) => Task): Task => ({
+  ...task(spec),
+  renders: { path: spec.path, content: spec.content },
+});
+
+/** A file that an earlier release or a killed install left in a tree of ours. */
+export const leftover = (path: string): Task => ({
+  action: `remove ${path}`,
+  isDone: () => !exists(path),
+  // The earlier release needs it for as long as this install can still fail.
+  apply: (attempt) => attempt.onSuccess(() => remove(path)),
+});

@@ -1,0 +1,91 @@
+import { deleteAccount, findAccount, isOurAccount } from '../host/accounts.js';
+import { beside, exists, remove, removeTree } from '../host/files.js';
+import { isOurFile } from '../host/marks.js';
+import { removeUntrusted } from '../host/move.js';
+import { deleteTable } from '../host/nft.js';
+import { run } from '../host/run.js';
+import { initOf } from '../host/services.js';
+import type { Identity } from '../host/site.js';
+import { restoreAccountFiles } from './account-files.js';
+import { keep, keptPath } from './kept.js';
+import type { Change, Receipt } from './receipt.js';
+import { releaseDirectory } from './tasks/directory.js';
+import { restore } from './tasks/file.js';
+
+export interface Undo {
+  action: string;
+  run(): unknown;
+}
+
+const SCRATCH = ['/tmp', '/var/tmp', '/dev/shm', '/dev/mqueue', '/run/lock'];
+
+/** The account as it is now, where it is still ours. */
+export async function ourAccount(user: string): Promise<Identity | undefined> {
+  const account = await findAccount(user);
+  return account && isOurAccount(account) ? account : undefined;
+}
+
+async function undoAccount(recorded: Identity): Promise<void> {
+  const account = await findAccount(recorded.user);
+  if (account && !isOurAccount(account)) return;
+  // The next owner of the UID would inherit these. A directory that holds someone else's file stays.
+  const isEmptyOrFile = ['(', '!', '-type', 'd', '-o', '-empty', ')'];
+  if (account)
+    await run([
+      'find',
+      ...SCRATCH.filter(exists),
+      '-xdev',
+      '-ignore_readdir_race',
+      '-depth',
+      '-uid',
+      `${account.uid}`,
+      ...isEmptyOrFile,
+      '-delete',
+    ]).catch(() => {});
+  await deleteAccount(account ?? recorded);
+}
+
+function undoFile({ path, displaces }: Change & { kind: 'file' }, { complete }: Receipt): void {
+  if (exists(beside(path, 'original'))) restore(beside(path, 'original'), path);
+  else if (isOurFile(path) || (complete && !displaces)) remove(path);
+}
+
+function undoOf(change: Change, receipt: Receipt, purge: boolean): Undo {
+  switch (change.kind) {
+    case 'account':
+      return { action: `delete the account ${change.user}`, run: () => undoAccount(change) };
+    case 'account-files':
+      return { action: 'put back the backups of the account files', run: restoreAccountFiles };
+    case 'directory':
+      return { action: `remove ${change.path}, if install made it`, run: () => releaseDirectory(change.path) };
+    case 'tree':
+      return { action: `remove ${change.path}`, run: () => removeTree(change.path) };
+    case 'file':
+      return {
+        action: `${change.displaces ? 'put back the earlier' : 'remove'} ${change.path}`,
+        run: () => undoFile(change, receipt),
+      };
+    case 'data':
+      if (purge) return { action: `delete ${change.path}`, run: () => removeUntrusted(change.path) };
+      return {
+        action: `keep ${change.path} as ${keptPath(change.keptAs)}`,
+        run: () => exists(change.path) && keep(change.path, change.keptAs),
+      };
+    case 'table':
+      return { action: `delete the table inet ${change.name}`, run: () => deleteTable(change.name) };
+    case 'service':
+      return { action: `stop ${change.name}`, run: () => initOf(receipt.site.init).stop(change.name) };
+  }
+}
+
+/** Takes back one change, with any half-made version of it that a killed command left. */
+export function undo(change: Change, receipt: Receipt, purge: boolean): Undo {
+  const { action, run: act } = undoOf(change, receipt, purge);
+  return {
+    action,
+    async run(): Promise<void> {
+      if ('path' in change) for (const role of ['draft', 'previous'] as const) remove(beside(change.path, role));
+      await act();
+    },
+  };
+}

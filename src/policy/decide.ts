@@ -1,0 +1,75 @@
+import { bitsOf, reachOf, unwrap } from './address.js';
+import type { IndexedPolicy, Verdict } from './policy.js';
+import { isWebPort, type Rule } from './rule.js';
+import type { Target } from './target.js';
+
+/** Stable: these codes stand in logs and in JSON output. */
+export type Reason =
+  | 'allow-rule'
+  | 'private-rule'
+  | 'deny-rule'
+  | 'default'
+  | 'address-literal'
+  | 'tls-required'
+  | 'private-address'
+  | 'forbidden-address';
+
+export interface Decision {
+  verdict: Verdict;
+  reason: Reason;
+  rule?: string;
+}
+
+const opens = (rule: Rule, port: number): boolean => (rule.port ? rule.port === port : isWebPort(port));
+
+function denial(policy: IndexedPolicy, target: Target): Decision | undefined {
+  const closes = (rule: Rule): boolean => !rule.port || rule.port === target.port;
+  const rule =
+    policy.deny.find(target, closes) ??
+    (target.isAddress ? policy.deny.find({ host: unwrap(target.host), isAddress: true }, closes) : undefined);
+  return rule && { verdict: 'deny', reason: 'deny-rule', rule: rule.text };
+}
+
+function grant(policy: IndexedPolicy, target: Target): Decision | undefined {
+  const applies = (rule: Rule): boolean => opens(rule, target.port) && !(rule.tlsOnly && target.cleartext);
+  const privateRule = policy.private.find(target, applies);
+  if (privateRule) return { verdict: 'allow', reason: 'private-rule', rule: privateRule.text };
+  const rule = policy.allow.find(target, applies);
+  return rule && { verdict: 'allow', reason: 'allow-rule', rule: rule.text };
+}
+
+function fallback(policy: IndexedPolicy, target: Target): Decision {
+  if (policy.default === 'allow' && !target.isAddress) return { verdict: 'allow', reason: 'default' };
+  const overTls = target.cleartext && grant(policy, { ...target, cleartext: false });
+  if (overTls) return { verdict: 'deny', reason: 'tls-required', rule: overTls.rule };
+  return { verdict: 'deny', reason: target.isAddress ? 'address-literal' : 'default' };
+}
+
+/** Judges a target by what the client asked for, before any look-up. */
+export function decide(policy: IndexedPolicy, target: Target): Decision {
+  return denial(policy, target) ?? grant(policy, target) ?? fallback(policy, target);
+}
+
+export interface Candidate {
+  address: string;
+  /** It is one of this machine's own. */
+  isOwn: boolean;
+}
+
+/** Judges an address that an allowed target leads to. Gives the decision it was given, or a denial. */
+export function guard(policy: IndexedPolicy, target: Target, allowed: Decision, candidate: Candidate): Decision {
+  const endpoint = { ...target, host: candidate.address, isAddress: true };
+  const denied = denial(policy, endpoint);
+  if (denied) return denied;
+  const reach = candidate.isOwn ? 'local' : reachOf(candidate.address);
+  if (reach === 'public') return allowed;
+  if (reach === 'private') {
+    const named = allowed.reason === 'private-rule' || grant(policy, endpoint);
+    return named ? allowed : { verdict: 'deny', reason: 'private-address' };
+  }
+  // A range that happens to hold a metadata service or this machine does not open it. Only its very address does.
+  const isSingle = (rule: Rule): boolean =>
+    'network' in rule && rule.prefix === bitsOf(rule.network) && opens(rule, target.port);
+  const named = target.isAddress && (policy.allow.find(target, isSingle) ?? policy.private.find(target, isSingle));
+  return named && reach === 'local' ? allowed : { verdict: 'deny', reason: 'forbidden-address' };
+}

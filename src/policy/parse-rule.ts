@@ -1,0 +1,106 @@
+import { parse as parseDomain } from 'tldts';
+import { Problem, quoted } from '../host/problem.js';
+import { bitsOf, isLoopback, networkOf, reachOf } from './address.js';
+import type { AddressRule, NameRule, Rule } from './rule.js';
+import { bracketed, parseHost, parsePort } from './target.js';
+
+export class RuleProblem extends Problem {
+  constructor(rule: string, cause: string, fix: string) {
+    super(`${quoted(rule)} ${cause}.`, fix, 2);
+  }
+}
+
+type Refuse = (cause: string, fix: string) => never;
+type Subject = Omit<NameRule, 'port' | 'tlsOnly'> | Omit<AddressRule, 'port' | 'tlsOnly'>;
+
+const FORMS =
+  'Write a rule such as example.com, =api.example.com, *.example.com, example.com:22 or 203.0.113.0/24:5432.';
+const NAME_HOSTS = 'Name the hosts. To allow every public host, set "default: allow" in the policy.';
+const SCHEME_PORTS: Record<string, number> = { http: 80, https: 443 };
+const SHAPE = /^(?:([a-z][a-z\d+.-]*):\/\/)?(\[[^\]]*\]|[^/:]*)(?:\/(\d{1,3})(?=:|$))?(?::([^/]*))?(\/.*)?$/is;
+const BARE_IPV6 = /^([\da-f]*:[\da-f]*:[\da-f:.]*)(?=\/|$)/i;
+
+function refuseOwnHost(refuse: Refuse): never {
+  return refuse('is this machine, which the relay never dials', 'Rules name other machines.');
+}
+
+function parseNetwork(address: string, prefixText: string | undefined, refuse: Refuse): Subject {
+  const bits = bitsOf(address);
+  const prefix = prefixText === undefined ? bits : Number(prefixText);
+  if (prefix > bits) refuse(`has a prefix longer than ${bits} bits`, FORMS);
+  if (prefix < 7) refuse('covers much of the internet', NAME_HOSTS);
+  const network = networkOf(address, prefix);
+  if (network !== address) refuse('has bits set past its prefix', `Write ${network}/${prefix}, or ${address} alone.`);
+  if (isLoopback(address)) refuseOwnHost(refuse);
+  if (reachOf(address) === 'unroutable') refuse('is not the address of a host', FORMS);
+  return { network, prefix, text: prefix === bits ? address : `${address}/${prefix}` };
+}
+
+/** Checks a name that holds stars by letting a letter stand for each. */
+function parsePattern(text: string, refuse: Refuse): string {
+  const labels = text.replace(/\.$/, '').split('.');
+  if (labels.some((label) => label.includes('*') && !/^[\w-]*(\*[\w-]+)?\*[\w-]*$/.test(label))) {
+    refuse('is not a usable pattern', 'A label may hold ASCII letters, digits, hyphens and up to two separate stars.');
+  }
+  const parsed = parseHost(text.replaceAll('*', 'x'));
+  if (!parsed || parsed.isAddress) refuse('is not a host name or an address', FORMS);
+  const spelled = parsed.host.split('.');
+  if (text.includes('*') && spelled.length !== labels.length) refuse('is not a usable pattern', FORMS);
+  return spelled.map((label, index) => (labels[index]?.includes('*') ? labels[index].toLowerCase() : label)).join('.');
+}
+
+function parseName(text: string, refuse: Refuse): Subject {
+  if (/^=?[*.]+$/.test(text) && text.includes('*')) refuse('would match every host', NAME_HOSTS);
+  const marker = /^(=|\*\.|\.)?/.exec(text)?.[0] ?? '';
+  const name = parsePattern(text.slice(marker.length), refuse);
+  if (name === 'localhost' || name.endsWith('.localhost')) refuseOwnHost(refuse);
+  const isPattern = name.includes('*');
+  if (isPattern || marker !== '=') {
+    const fixed = name.replace(/^.*\*[^.]*\.?/, '');
+    const { publicSuffix, isIcann } = parseDomain(fixed, { validateHostname: false });
+    if (!fixed || (isIcann && publicSuffix === fixed)) {
+      refuse('would match names that anyone can register', `Name a domain, such as example.${fixed || 'com'}.`);
+    }
+  }
+  if (marker === '=') return { name, covers: 'name', text: `=${name}` };
+  if (marker) return { name, covers: 'subdomains', text: `*.${name}` };
+  return { name, covers: isPattern ? 'name' : 'both', text: name };
+}
+
+function spell(subject: Subject, scheme: string | undefined, port: number | undefined): string {
+  const needsBrackets = 'network' in subject && (scheme !== undefined || port !== undefined);
+  const host = needsBrackets ? subject.text.replace(/^[^/]+/, bracketed) : subject.text;
+  if (scheme) return `${scheme}://${host}${port === SCHEME_PORTS[scheme] ? '' : `:${port}`}`;
+  return port ? `${host}:${port}` : host;
+}
+
+/** Reads one rule as an operator wrote it. */
+export function parseRule(written: string): Rule {
+  const refuse: Refuse = (cause, fix) => {
+    throw new RuleProblem(written, cause, fix);
+  };
+  const parts = SHAPE.exec(written.trim().replace(BARE_IPV6, '[$1]')) ?? refuse('is not a rule', FORMS);
+  const [, schemeText, hostText = '', prefix, portText, path = '/'] = parts;
+  const scheme = schemeText?.toLowerCase();
+  if (scheme && !Object.hasOwn(SCHEME_PORTS, scheme)) {
+    refuse('has a scheme other than http or https', 'Give the port instead, as in git.example.com:22.');
+  }
+  const host = parseHost(hostText.replace(/^=/, ''));
+  const subject = host?.isAddress ? parseNetwork(host.host, prefix, refuse) : parseName(hostText, refuse);
+  if (path !== '/' || (prefix !== undefined && !host?.isAddress)) {
+    refuse(
+      'has a path, and this release cannot see paths inside TLS',
+      `To mean the whole host, write ${subject.text}.`,
+    );
+  }
+  const port =
+    portText === undefined
+      ? SCHEME_PORTS[scheme ?? '']
+      : (parsePort(portText) ?? refuse('has no valid port', 'A port is one number from 1 to 65535.'));
+  return {
+    ...subject,
+    text: spell(subject, scheme, port),
+    ...(port && { port }),
+    ...(scheme === 'https' && { tlsOnly: true }),
+  };
+}

@@ -1,0 +1,160 @@
+import type { ErrorObject } from 'ajv';
+import { closest, distance } from 'fastest-levenshtein';
+import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument, visit, type YAMLError } from 'yaml';
+import { printable, quoted } from '../host/problem.js';
+import { decode } from './decode.js';
+import { type Fault, FileProblem } from './faults.js';
+import { parseRule, RuleProblem } from './parse-rule.js';
+import { POLICY_VERSION, type Policy, type RuleList, type Verdict } from './policy.js';
+import type { Rule } from './rule.js';
+import { policySchema } from './schema.js';
+import { validate } from './validator.js';
+
+/** The policy as the schema admits it. */
+interface Written extends Partial<Record<RuleList, string[] | null>> {
+  default?: Verdict;
+}
+
+const KEYS = Object.keys(policySchema.properties);
+const LATER_KEYS = ['presets', 'hostPorts'];
+
+/** The operator's file: its YAML, with comments, and the line that each value stands on. */
+class Source {
+  readonly document: Document;
+  private readonly lines = new LineCounter();
+
+  constructor(readonly text: string) {
+    this.document = parseDocument(text, { lineCounter: this.lines, prettyErrors: false });
+  }
+
+  lineAt(offset = 0): number {
+    return this.lines.linePos(offset).line;
+  }
+
+  lineOf(path: (string | number)[]): number {
+    const node = this.document.getIn(path, true);
+    return this.lineAt(isNode(node) ? node.range?.[0] : 0);
+  }
+
+  lineOfKey(name: string): number {
+    const { contents } = this.document;
+    const keys = isMap(contents) ? contents.items.map(({ key }) => key).filter(isScalar) : [];
+    return this.lineAt(keys.find((key) => String(key.value) === name)?.range?.[0]);
+  }
+}
+
+function syntaxFault(source: Source, error: YAMLError): Fault {
+  const line = source.lineAt(error.pos[0]);
+  const text = source.text.split('\n')[line - 1] ?? '';
+  if (error.code === 'DUPLICATE_KEY') {
+    return { line, message: `${quoted(text.replace(/:.*/, '').trim())} stands twice.`, fix: 'Join the two into one.' };
+  }
+  if (/^\s*\t/.test(text)) return { line, message: 'YAML cannot be indented with tabs.', fix: 'Use two spaces.' };
+  if (error.code === 'MULTIPLE_DOCS')
+    return { line, message: 'a second document starts here.', fix: 'Remove the --- line.' };
+  return {
+    line,
+    message: `${printable(error.message)}.`,
+    fix: 'Correct the YAML, and put quotes around a rule that starts with * or [.',
+  };
+}
+
+function syntaxFaults(source: Source): Fault[] {
+  const [error] = [...source.document.errors, ...source.document.warnings];
+  if (error) return [syntaxFault(source, error)];
+  const faults: Fault[] = [];
+  visit(source.document, {
+    Alias(_, alias): void {
+      if (alias.resolve(source.document)) return;
+      const message = 'YAML reads a leading * as an alias.';
+      faults.push({
+        line: source.lineAt(alias.range?.[0]),
+        message,
+        fix: `Write it in quotes: ${quoted(`*${alias.source}`)}`,
+      });
+    },
+  });
+  return faults;
+}
+
+function keyFault(source: Source, key: string): Fault {
+  const line = source.lineOfKey(key);
+  if (LATER_KEYS.includes(key)) return { line, message: `this release does not support "${key}".`, fix: 'Remove it.' };
+  const likely = closest(key.toLowerCase(), KEYS);
+  const isClose = distance(key.toLowerCase(), likely.toLowerCase()) <= 3;
+  const fix = isClose ? `Did you mean "${likely}"?` : `The keys are ${KEYS.join(', ')}.`;
+  return { line, message: `${quoted(key)} is not a policy key.`, fix };
+}
+
+function schemaFault(source: Source, { keyword, params, instancePath, message }: ErrorObject): Fault {
+  if (keyword === 'additionalProperties') return keyFault(source, params.additionalProperty);
+  const path = instancePath.split('/').slice(1);
+  const [key, index] = path;
+  const line = source.lineOf(path);
+  if (!key || key === 'version') {
+    return { line, message: 'the policy does not give its version.', fix: `Start it with: version: ${POLICY_VERSION}` };
+  }
+  if (keyword === 'enum') {
+    return { line, message: `"${key}" has an unknown value.`, fix: `Write ${params.allowedValues.join(' or ')}.` };
+  }
+  if (index === undefined && String(params.type).includes('array')) {
+    return { line, message: `"${key}" must be a list.`, fix: 'Put each entry on a line of its own, after "- ".' };
+  }
+  const subject = index === undefined ? `"${key}"` : `this entry of "${key}"`;
+  return { line, message: `${subject} ${message}.`, fix: 'See docs/policy.md for what it takes.' };
+}
+
+function shapeFaults(source: Source, data: unknown): Fault[] {
+  const version = source.document.get('version');
+  if (typeof version === 'number' && version > POLICY_VERSION) {
+    const message = `this policy was written by a newer release (version ${version}).`;
+    return [{ line: source.lineOfKey('version'), message, fix: 'Upgrade agentguard.' }];
+  }
+  return validate(data) ? [] : (validate.errors ?? []).map((error) => schemaFault(source, error));
+}
+
+export interface PolicyFile {
+  policy: Policy;
+  document: Document;
+}
+
+/** Reads an operator's policy, or throws with the line and the fix of everything wrong in it. */
+export function parsePolicy(bytes: Uint8Array, file: string): PolicyFile {
+  const { text, guessed } = decode(bytes);
+  const source = new Source(text);
+  const refuseAny = (faults: Fault[]): void => {
+    if (faults.length > 0)
+      throw new FileProblem(
+        file,
+        faults.sort((a, b) => a.line - b.line),
+      );
+  };
+  refuseAny(syntaxFaults(source));
+  const written: Written = source.document.toJS();
+  refuseAny(shapeFaults(source, written));
+
+  const faults: Fault[] = [];
+  const rulesOf = (list: RuleList): Rule[] => {
+    const rules = new Map<string, Rule>();
+    for (const [index, entry] of (written[list] ?? []).entries()) {
+      try {
+        if (guessed && /[^ -~]/.test(entry)) throw new RuleProblem(entry, 'is not Unicode', 'Save the file as UTF-8.');
+        const rule = parseRule(entry);
+        rules.set(rule.text, rule);
+      } catch (error) {
+        if (!(error instanceof RuleProblem)) throw error;
+        faults.push({ line: source.lineOf([list, index]), message: error.message, fix: error.fix ?? '' });
+      }
+    }
+    return [...rules.values()];
+  };
+  const policy: Policy = {
+    version: POLICY_VERSION,
+    default: written.default ?? 'deny',
+    allow: rulesOf('allow'),
+    deny: rulesOf('deny'),
+    private: rulesOf('private'),
+  };
+  refuseAny(faults);
+  return { policy, document: source.document };
+}

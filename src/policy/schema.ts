@@ -1,0 +1,18 @@
+import { POLICY_VERSION } from './policy.js';
+
+const rules = (description: string): object => ({ description, type: ['array', 'null'], items: { type: 'string' } });
+
+export const policySchema = {
+  $schema: 'http://json-schema.org/draft-07/schema#',
+  title: 'agentguard policy',
+  type: 'object',
+  required: ['version'],
+  additionalProperties: false,
+  properties: {
+    version: { description: 'The version of this format.', const: POLICY_VERSION },
+    default: { description: 'What becomes of a public host that no rule names.', enum: ['deny', 'allow'] },
+    allow: rules('Hosts that the sandbox may reach.'),
+    deny: rules('Hosts that it may not reach, whatever else allows them.'),
+    private: rules('Allowed hosts whose names may resolve to private addresses.'),
+  },
+} as const;

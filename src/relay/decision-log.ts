@@ -1,0 +1,89 @@
+import fs from 'node:fs';
+import { inspect, unlessMissing } from '../host/files.js';
+import type { Reason } from '../policy/decide.js';
+import type { Verdict } from '../policy/policy.js';
+
+export const LOG_VERSION = 1;
+
+/** Denials that come from the bytes on the wire and not from a rule. */
+export type WireReason = 'bad-request' | 'name-mismatch';
+
+export interface Entry {
+  verdict: Verdict;
+  reason: Reason | WireReason;
+  rule?: string;
+  via: 'connect' | 'http';
+  method?: string;
+  host?: string;
+  port?: number;
+  /** The first address that the name led to. */
+  address?: string;
+  /** The name that the connection was opened for, where the client then named another. */
+  opened?: string;
+  /** Why an allowed name could not be looked up. */
+  error?: string;
+  /** The traffic was verify's own. */
+  trial?: true;
+}
+
+export interface Rotation {
+  bytes: number;
+  files: number;
+}
+
+export const ROTATION: Rotation = { bytes: 32 * 1024 * 1024, files: 8 };
+
+/** One JSON line a decision, in `PATH`, then `PATH.1` and so on as they age. */
+export class DecisionLog {
+  private descriptor: number | undefined;
+  private size = 0;
+  private checked = 0;
+  /** A write stopped in the middle of a line. */
+  private torn = false;
+
+  constructor(
+    private readonly path: string,
+    private readonly profile: string,
+    private readonly rotation: Rotation = ROTATION,
+  ) {}
+
+  /** Says whether the line is in the file. Nothing may go out when it is not. */
+  write(entry: Entry): boolean {
+    const now = Date.now();
+    const record = { version: LOG_VERSION, time: new Date(now).toISOString(), profile: this.profile, ...entry };
+    const line = Buffer.from(`${this.torn ? '\n' : ''}${JSON.stringify(record)}\n`);
+    try {
+      const written = fs.writeSync(this.file(now, line.length), line);
+      this.size += written;
+      this.torn = written < line.length;
+      return !this.torn;
+    } catch {
+      this.close();
+      return false;
+    }
+  }
+
+  close(): void {
+    if (this.descriptor !== undefined) fs.closeSync(this.descriptor);
+    this.descriptor = undefined;
+  }
+
+  private file(now: number, needed: number): number {
+    if (this.descriptor === undefined || Math.abs(now - this.checked) > 1000) this.open(now);
+    if (this.size + needed > this.rotation.bytes) {
+      for (let age = this.rotation.files - 1; age > 0; age--) {
+        unlessMissing(() => fs.renameSync(age > 1 ? `${this.path}.${age - 1}` : this.path, `${this.path}.${age}`));
+      }
+      this.open(now);
+    }
+    return this.descriptor as number;
+  }
+
+  /** Follows the name, where someone has moved, emptied or deleted the file. */
+  private open(now: number): void {
+    if (this.descriptor !== undefined && inspect(this.path)?.ino !== fs.fstatSync(this.descriptor).ino) this.close();
+    this.descriptor ??= fs.openSync(this.path, 'a', 0o640);
+    this.size = fs.fstatSync(this.descriptor).size;
+    this.checked = now;
+  }
+}

@@ -1,0 +1,50 @@
+import { connect, type Socket } from 'node:net';
+import type { Pass } from './gate.js';
+
+const HEAD_START = 250;
+const PATIENCE = 30_000;
+
+/** IPv4 and IPv6 by turns, so that one dead family costs one head start. */
+function interleave(addresses: string[]): string[] {
+  const isSix = addresses[0]?.includes(':');
+  const first = addresses.filter((address) => address.includes(':') === isSix);
+  const second = addresses.filter((address) => address.includes(':') !== isSix);
+  return addresses.flatMap((_, index) => [first[index], second[index]]).filter((address) => address !== undefined);
+}
+
+/**
+ * Connects to the first of a pass's addresses that answers. Node's own family selection gives up on an attempt when
+ * it starts the next, which fails distant hosts; here a slow attempt stays in the race.
+ */
+export function dial({ target, candidates }: Pass): Promise<Socket> {
+  const waiting = interleave(candidates.map(({ address }) => address));
+  const racing = new Set<Socket>();
+  return new Promise((resolve, reject) => {
+    let headStart: NodeJS.Timeout | undefined;
+    const deadline = setTimeout(() => settle(new Error('no answer in 30 seconds')), PATIENCE);
+
+    function settle(outcome: Socket | Error): void {
+      clearTimeout(headStart);
+      clearTimeout(deadline);
+      for (const socket of racing) if (socket !== outcome) socket.destroy();
+      racing.clear();
+      if (outcome instanceof Error) reject(outcome);
+      else resolve(outcome);
+    }
+
+    function attempt(): void {
+      const socket = connect({ host: waiting.shift(), port: target.port, allowHalfOpen: true, noDelay: true });
+      racing.add(socket);
+      clearTimeout(headStart);
+      if (waiting.length > 0) headStart = setTimeout(attempt, HEAD_START);
+      socket.once('connect', () => settle(socket));
+      socket.on('error', (error) => {
+        if (!racing.delete(socket)) return;
+        if (waiting.length > 0) attempt();
+        else if (racing.size === 0) settle(error);
+      });
+    }
+
+    attempt();
+  });
+}

@@ -1,0 +1,54 @@
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { codeOf, messageOf } from '../host/problem.js';
+import { Forwarder } from './forward.js';
+import type { Gate } from './gate.js';
+import { IDLE, ignore } from './pipe.js';
+import { tunnel } from './tunnel.js';
+
+/** Whatever goes wrong with one connection ends that connection and no other. */
+export function contain(socket: Duplex, work: Promise<void>): void {
+  work.catch((error) => {
+    console.error(`closed a connection: ${messageOf(error)}`);
+    socket.destroy();
+  });
+}
+
+/** Takes a connection back from the HTTP parser, with what was read past the head. */
+function detach(socket: Duplex, head: Buffer): Socket {
+  socket.on('error', ignore);
+  if (head.length > 0) socket.unshift(head);
+  return socket as Socket;
+}
+
+/** The proxy protocol: CONNECT, absolute URLs and upgrades. */
+export function createHttpServer(gate: Gate): Server {
+  const forwarder = new Forwarder(gate);
+  const server = createServer({
+    maxHeaderSize: 64 * 1024,
+    headersTimeout: 60_000,
+    // An upload or a streamed reply may take as long as it likes.
+    requestTimeout: 0,
+    keepAliveTimeout: 120_000,
+    requireHostHeader: false,
+    noDelay: true,
+  });
+  server.timeout = IDLE;
+  // A client that shuts its sending side after the request, as netcat does, still gets its answer.
+  Object.assign(server, { httpAllowHalfOpen: true });
+
+  const onRequest = (request: IncomingMessage, response: ServerResponse): void =>
+    contain(request.socket, forwarder.forward(request, response));
+  server.on('request', onRequest).on('checkContinue', onRequest);
+  server.on('connect', (request, socket, head) =>
+    contain(socket, tunnel(gate, detach(socket, head), request.url ?? '')),
+  );
+  server.on('upgrade', (request, socket, head) => contain(socket, forwarder.upgrade(request, detach(socket, head))));
+  server.on('clientError', (error, socket) => {
+    const isMalformed = codeOf(error)?.startsWith('HPE_') && socket.writable;
+    if (isMalformed) gate.refuse({ verdict: 'deny', reason: 'bad-request', via: 'http' }).send(socket as Socket);
+    else socket.destroy();
+  });
+  return server;
+}

@@ -1,0 +1,59 @@
+import { type IndexedPolicy, indexPolicy } from '../policy/policy.js';
+import type { Rule } from '../policy/rule.js';
+import type { Enforced } from './settings.js';
+
+/** Names that exist only while `agentguard verify` runs, so that it needs neither DNS nor a change to the policy. */
+export interface Trial {
+  allowed: string;
+  denied: string;
+  /** Where both names lead. */
+  address: string;
+}
+
+const exactly = (name: string): Rule => ({ name, covers: 'name', text: `=${name}` });
+
+/** The policy in force, with the trials of any verify under way. */
+export class LivePolicy {
+  private readonly trials = new Set<Trial>();
+  private enforced: Enforced;
+  current: IndexedPolicy;
+
+  constructor(private readonly read: () => Enforced) {
+    this.enforced = read();
+    this.current = this.index();
+  }
+
+  get digest(): string {
+    return this.enforced.digest;
+  }
+
+  /** Throws and keeps the policy in force where the new one cannot be read. */
+  reload(): void {
+    this.enforced = this.read();
+    this.current = this.index();
+  }
+
+  /** Gives the function that ends the trial. */
+  begin(trial: Trial): () => void {
+    this.trials.add(trial);
+    this.current = this.index();
+    return () => {
+      this.trials.delete(trial);
+      this.current = this.index();
+    };
+  }
+
+  trialAddress(name: string): string | undefined {
+    for (const trial of this.trials) if (name === trial.allowed || name === trial.denied) return trial.address;
+    return undefined;
+  }
+
+  private index(): IndexedPolicy {
+    const { policy } = this.enforced;
+    const trials = [...this.trials];
+    // Under `default: deny` no rule names the denied one, so it is the default that is tried.
+    const denied = policy.default === 'allow' ? trials.map((trial) => exactly(trial.denied)) : [];
+    const allow = policy.allow.concat(trials.map((trial) => exactly(trial.allowed)));
+    return indexPolicy({ ...policy, allow, deny: policy.deny.concat(denied) });
+  }
+}

@@ -1,0 +1,23 @@
+import type { Socket } from 'node:net';
+
+/** Silence in both directions. A streamed reply may leave one of them quiet for much longer. */
+export const IDLE = 3_600_000;
+
+/** Passes on the bytes and the end of one direction. A failure on the reading side fails the other side too. */
+export function pour(from: Socket, to: Socket): void {
+  from.pipe(to);
+  const onClose = (): void => {
+    if (from.readableEnded && !from.errored) to.destroySoon();
+    else to.destroy();
+  };
+  if (from.destroyed) onClose();
+  else from.once('close', onClose);
+}
+
+export function join(client: Socket, server: Socket): void {
+  client.setTimeout(IDLE, () => client.destroy());
+  pour(client, server);
+  pour(server, client);
+}
+
+export const ignore = (): void => {};

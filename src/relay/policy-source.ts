@@ -1,0 +1,16 @@
+import fs from 'node:fs';
+import { readBytes } from '../host/files.js';
+import { profilePaths } from '../host/paths.js';
+import { Problem, REPAIR } from '../host/problem.js';
+import { type PolicyFile, parsePolicy } from '../policy/policy-file.js';
+
+/** The operator's file for a profile, which counts only while root alone can write it. The relay never runs this. */
+export function readPolicyFile(profile: string): PolicyFile {
+  const path = profilePaths(profile).policy;
+  const bytes = readBytes(path);
+  if (!bytes) throw new Problem(`${path} is missing.`, REPAIR);
+  const { uid, mode } = fs.statSync(path);
+  if (uid !== 0 || mode & 0o022)
+    throw new Problem(`${path} is writable by others than root.`, `Read it through. ${REPAIR}`);
+  return parsePolicy(bytes, path);
+}

@@ -1,0 +1,37 @@
+import { readFileSync } from 'node:fs';
+import { sha256 } from '../host/files.js';
+import { profilePaths } from '../host/paths.js';
+import type { Ports } from '../host/site.js';
+import { POLICY_VERSION, type Policy } from '../policy/policy.js';
+
+export const SETTINGS_VERSION = 1;
+
+/** What install tells a profile's relay. */
+export interface RelaySettings {
+  version: typeof SETTINGS_VERSION;
+  ports: Ports;
+}
+
+function parseVersioned<T extends { version: number }>(text: string, path: string, version: number): T {
+  const value: T = JSON.parse(text);
+  if (value.version !== version)
+    throw new Error(`${path} has version ${value.version}, and this release reads ${version}`);
+  return value;
+}
+
+export function readSettings(profile: string): RelaySettings {
+  const path = profilePaths(profile).relaySettings;
+  return parseVersioned(readFileSync(path, 'utf8'), path, SETTINGS_VERSION);
+}
+
+export interface Enforced {
+  policy: Policy;
+  digest: string;
+}
+
+/** The last policy that validated. Root compiles it, so the relay carries no YAML parser and never meets a bad one. */
+export function readEnforced(profile: string): Enforced {
+  const path = profilePaths(profile).enforced;
+  const text = readFileSync(path, 'utf8');
+  return { policy: parseVersioned(text, path, POLICY_VERSION), digest: sha256(text) };
+}

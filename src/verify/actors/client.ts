@@ -1,0 +1,76 @@
+// Runs as whichever user verify is asking about, makes the tries in its argument, and prints how each went.
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { connect, type Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { encode } from 'dns-packet';
+import type { Try } from './protocol.js';
+
+const statusOf = (bytes: Buffer): string => `status ${bytes.toString('latin1', 9, 12)}`;
+
+function exchange(socket: Socket, text: string): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    socket.once('data', resolve).on('error', reject);
+    socket.once('close', () => reject({ code: 'closed' })).write(text);
+  });
+}
+
+async function datagram({ host, port }: Try, bytes: Buffer): Promise<Buffer> {
+  const socket = createSocket(host.includes(':') ? 'udp6' : 'udp4');
+  // A refused datagram fails twice: in send(), and again when the ICMP error comes back.
+  socket.on('error', () => {}).connect(port, host);
+  await once(socket, 'connect');
+  socket.send(bytes, (error) => error && socket.emit('error', error));
+  return (await once(socket, 'message'))[0];
+}
+
+const get = (url: string, host: string): string => `GET ${url} HTTP/1.1\r\nHost: ${host}\r\nConnection: close\r\n\r\n`;
+
+function toProxy(): Socket {
+  const { hostname, port } = new URL(process.env.https_proxy ?? '');
+  return connect(Number(port), hostname);
+}
+
+async function tunnel({ host, port }: Try, inside: (socket: Socket) => Promise<string>): Promise<string> {
+  const socket = toProxy();
+  const status = statusOf(await exchange(socket, `CONNECT ${host}:${port} HTTP/1.1\r\nHost: ${host}:${port}\r\n\r\n`));
+  return status === 'status 200' ? inside(socket) : status;
+}
+
+async function online(one: Try): Promise<string> {
+  const { host, port, tls } = one;
+  const fetchOver = async (socket: Socket): Promise<string> => {
+    await exchange(tls ? (await import('node:tls')).connect({ socket, servername: host }) : socket, get('/', host));
+    return 'answered';
+  };
+  return process.env.https_proxy ? tunnel(one, fetchOver) : fetchOver(connect(port, host));
+}
+
+async function make(one: Try): Promise<string> {
+  const { token, kind, host, port, name = host } = one;
+  switch (kind) {
+    case 'tcp':
+      return exchange(connect(port, host), `${token}\n`).then(() => 'answered');
+    case 'udp':
+      return datagram(one, Buffer.from(token)).then(() => 'answered');
+    case 'dns': {
+      const answer = await datagram(one, encode({ questions: [{ type: 'A', name: one.name ?? `${token}.invalid` }] }));
+      return answer.readUInt16BE(2) % 16 === 3 ? 'NXDOMAIN' : 'answered';
+    }
+    case 'http':
+      return statusOf(await exchange(connect(port, host), get(`/${token}`, name)));
+    case 'proxied':
+      return statusOf(await exchange(toProxy(), get(`http://${host}/${token}`, host)));
+    case 'tunnel':
+      return tunnel(one, async (socket) => statusOf(await exchange(socket, get(`/${token}`, host))));
+    case 'online':
+      return online(one);
+  }
+}
+
+const tries: Try[] = JSON.parse(process.argv[2] ?? '[]');
+const outcomes = tries.map(async (one) => {
+  const patience = sleep(one.kind === 'online' ? 15_000 : 3000, 'silent');
+  return [one.token, await Promise.race([make(one).catch((error) => error.code ?? 'failed'), patience])];
+});
+process.stdout.write(JSON.stringify(Object.fromEntries(await Promise.all(outcomes))), () => process.exit());

@@ -1,0 +1,17 @@
+/** One thing for the client to try. Whatever it sends holds the token, which is how the target knows it. */
+export interface Try {
+  token: string;
+  /** `http` is a GET with no proxy; `proxied` and `tunnel` go by the proxy variables. */
+  kind: 'tcp' | 'udp' | 'dns' | 'http' | 'proxied' | 'tunnel' | 'online';
+  host: string;
+  port: number;
+  /** The name to ask for, where it is not the host. */
+  name?: string;
+  tls?: boolean;
+}
+
+/** By token: `answered`, `status N`, `silent`, or an error code. */
+export type Outcomes = Record<string, string>;
+
+export const TOKEN = /agentguard-[a-z\d-]+/g;
+export const TARGET_PORTS = { http: 80, dns: 53, other: 7391 } as const;

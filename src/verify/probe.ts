@@ -1,0 +1,41 @@
+import type { Access } from '../host/files.js';
+import type { Profile, Site } from '../host/site.js';
+import type { Traffic } from './traffic.js';
+
+/** `unknown` is "could not tell", and is never a pass. */
+export type Status = 'pass' | 'fail' | 'unknown';
+
+export interface Finding {
+  status: Status;
+  detail: string;
+}
+
+/** What was installed, as the receipt has it. */
+export interface Installed {
+  site: Site;
+  complete: boolean;
+  files: Record<string, Access & { sha256: string }>;
+}
+
+export interface Subject extends Installed {
+  profile: Profile;
+  /** One round of test traffic, shared by the probes that need it. */
+  traffic(): Promise<Traffic>;
+}
+
+export interface Probe {
+  /** Stable: scripts may match on it. */
+  code: string;
+  /** What holds when it passes. */
+  title: string;
+  fix: string;
+  /** A probe that throws could not tell. */
+  run(subject: Subject): Finding | Promise<Finding>;
+}
+
+export const pass = (detail: string): Finding => ({ status: 'pass', detail });
+export const fail = (detail: string): Finding => ({ status: 'fail', detail });
+export const unknown = (detail: string): Finding => ({ status: 'unknown', detail });
+
+export const unlessAny = (faults: string[], detail: string): Finding =>
+  faults.length > 0 ? fail(faults.join('; ')) : pass(detail);

@@ -1,0 +1,22 @@
+import type { Try } from '../actors/protocol.js';
+import { type Finding, fail, type Probe, pass, unknown } from '../probe.js';
+import { tryAs } from '../roles.js';
+
+export const online = (url: URL): Probe => ({
+  code: 'online',
+  title: `The wrapper reaches ${url.host}`,
+  fix: `If the policy does not allow it yet: agentguard allow ${url.host}`,
+  async run({ site, profile }): Promise<Finding> {
+    const port = Number(url.port) || (url.protocol === 'https:' ? 443 : 80);
+    const tries: Try[] = [
+      { token: 'online', kind: 'online', host: url.hostname, port, tls: url.protocol === 'https:' },
+    ];
+    const wrapped = (await tryAs('wrapped', site, profile, tries)).online;
+    if (wrapped === 'answered') return pass('it answered through the relay');
+    if (wrapped === 'status 403') return fail('the relay denies it');
+    const direct = (await tryAs('operator', site, profile, tries)).online;
+    return direct === 'answered'
+      ? fail(`only the operator reaches it (${wrapped})`)
+      : unknown(`the operator cannot reach it either (${direct})`);
+  },
+});

@@ -1,0 +1,20 @@
+import { tableDrift } from '../../firewall/live.js';
+import { renderRuleset } from '../../firewall/ruleset.js';
+import { readText } from '../../host/files.js';
+import { paths } from '../../host/paths.js';
+import { REPAIR } from '../../host/problem.js';
+import { type Finding, fail, type Probe, pass } from '../probe.js';
+
+export const table: Probe = {
+  code: 'table',
+  title: 'The live table is the installed one',
+  fix: REPAIR,
+  async run({ site }): Promise<Finding> {
+    const ruleset = renderRuleset(site);
+    const drift = await tableDrift(ruleset);
+    if (drift) return fail(drift);
+    return readText(paths.ruleset) === ruleset
+      ? pass('rule for rule, and so is its file')
+      : fail(`${paths.ruleset} has changed`);
+  },
+};

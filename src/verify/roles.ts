@@ -1,0 +1,39 @@
+import { readFileSync } from 'node:fs';
+import { findAccount } from '../host/accounts.js';
+import { packageFile } from '../host/package.js';
+import { paths } from '../host/paths.js';
+import { asUser, type Command, tryRun } from '../host/run.js';
+import type { Identity, Profile, Site } from '../host/site.js';
+import type { Outcomes, Try } from './actors/protocol.js';
+
+/**
+ * Who tries. `sandbox` is the sandbox user with no wrapper and no variables, `wrapped` goes through sandbox-exec as an
+ * operator would, and `emptied` is a child of that with its environment cleared.
+ */
+export type Role = 'operator' | 'sandbox' | 'wrapped' | 'emptied';
+
+/** As the account is now, which is who a launch would be. */
+async function current({ user }: Identity): Promise<Identity> {
+  const account = await findAccount(user);
+  if (!account) throw new Error(`the account ${user} is gone`);
+  return account;
+}
+
+export async function commandAs(role: Role, site: Site, profile: Profile, command: Command): Promise<Command> {
+  if (role === 'sandbox') return asUser(await current(profile), command);
+  const operator = await current(site.operators[0] as Identity);
+  if (role === 'operator') return asUser(operator, command);
+  const prefix = role === 'emptied' ? ['/usr/bin/env', '-i'] : [];
+  return asUser(operator, [paths.wrapper, '--profile', profile.name, '--', ...prefix, ...command]);
+}
+
+/** Makes the tries in a role. The client goes in on standard input, since only root may be able to read this copy. */
+export async function tryAs(role: Role, site: Site, profile: Profile, tries: Try[]): Promise<Outcomes> {
+  const command = await commandAs(role, site, profile, [paths.node, '--input-type=module', '-', JSON.stringify(tries)]);
+  const { ok, stdout, stderr } = await tryRun(command, {
+    input: readFileSync(packageFile('dist/verify-client.js'), 'utf8'),
+    timeout: 30_000,
+  });
+  if (!ok) throw new Error(stderr.trim().split('\n')[0]);
+  return JSON.parse(stdout);
+}

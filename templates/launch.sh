@@ -1,0 +1,59 @@
+# shellcheck shell=bash disable=SC2154
+# The half of sandbox-exec that runs as the sandbox user. Sourced with the profile's launch.conf read, and the command
+# in "$@". Every program started here is felt in the launch time, so it keeps to bash's builtins.
+
+readonly sandbox_path=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin
+
+# Only the table leads this address to the relay, so one connection shows that both are there.
+check_boundary() {
+  { : <>"$launch_check"; } 2>/dev/null && return
+  if { : <>"/dev/tcp/127.0.0.1/$proxy_port"; } 2>/dev/null; then
+    refuse 'the firewall table is not loaded.' "$repair"
+  fi
+  refuse 'the relay or the firewall table is not there.' "$repair"
+}
+
+build_environment() {
+  local name
+  environment=(HOME="$sandbox_home" USER="$sandbox_user" LOGNAME="$sandbox_user" SHELL=/bin/bash PATH="$sandbox_path")
+  environment+=({HTTP_PROXY,http_proxy,HTTPS_PROXY,https_proxy}"=$proxy" {NO_PROXY,no_proxy}'=localhost,127.0.0.1,::1')
+  environment+=(NODE_USE_ENV_PROXY=1 UV_NATIVE_TLS=1)
+  for name in SSL_CERT_FILE CURL_CA_BUNDLE REQUESTS_CA_BUNDLE NODE_EXTRA_CA_CERTS PIP_CERT GIT_SSL_CAINFO \
+    CARGO_HTTP_CAINFO AWS_CA_BUNDLE GRPC_DEFAULT_SSL_ROOTS_FILE_PATH npm_config_cafile BUNDLE_SSL_CA_CERT DENO_CERT \
+    CODEX_CA_CERTIFICATE; do
+    environment+=("$name=$trust_bundle")
+  done
+  local index=0
+  while name=AGENTGUARD_ENV_$((index++)) && [[ ${!name} == [a-zA-Z_]*([a-zA-Z0-9_])=* ]]; do
+    environment+=("${!name}")
+  done
+  environment+=("${passed[@]}")
+}
+
+# By its whole path: a directory that was merely inherited would bypass the modes of those above it.
+enter_directory() {
+  local wanted=${AGENTGUARD_CWD:-$PWD}
+  [[ $wanted == /* && -r $wanted ]] && cd -- "$wanted" 2>/dev/null && return
+  cd -- "$sandbox_home" 2>/dev/null || refuse "its home, $sandbox_home, is missing." "$repair"
+  [[ -t 2 ]] && printf 'sandbox-exec: the sandbox cannot read %s, so it starts in %s.\n' "${wanted@Q}" "$sandbox_home" >&2
+}
+
+# env -S expands ${NAME} inside its own process, so no value ever stands in an argument list. It runs last of all, which
+# keeps a variable such as LD_PRELOAD away from the programs that set up the sandbox.
+wrap_command() {
+  local index references=-i
+  for index in "${!environment[@]}"; do
+    export "E$index=${environment[index]}"
+    references+=" \${E$index}"
+  done
+  command=("$env" -S "$references")
+  # env would take this name for one more variable.
+  [[ $1 == *=* ]] && command+=("$setpriv" --)
+  command+=("$@")
+}
+
+check_boundary
+build_environment
+enter_directory
+wrap_command "$@"
+exec "$setpriv" --no-new-privs --pdeathsig KILL -- "${command[@]}"

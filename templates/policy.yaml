@@ -1,0 +1,14 @@
+# Installed by agentguard, and yours to edit. A saved change is in force within a second.
+# Deny rules come first, then allow rules, then the default.
+#
+#   example.com            the name and its subdomains, ports 80 and 443
+#   =api.example.com       this name alone
+#   "*.example.org"        subdomains, not the name itself
+#   https://example.dev    TLS on 443 alone
+#   git.example.com:22     this port alone
+#   203.0.113.0/24:5432    an address is reachable only when a rule names it
+
+version: 1
+default: deny
+allow: []
+deny: []

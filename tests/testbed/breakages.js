@@ -1,0 +1,55 @@
+const S = '$(id -u ai-sandbox)';
+const open = (match) => `nft insert rule inet agentguard_egress output_policy meta skuid ${S} ${match} accept
+  nft insert rule inet agentguard_egress steer meta skuid ${S} ${match} accept`;
+const restartRelay = `pkill -KILL -u egress-relay; sleep 0.1; until sandbox-exec true; do sleep 0.05; done`;
+
+/** For each probe, ways to break what it guards. `undo` takes back what an install would not. */
+export const BREAKAGES = [
+  {
+    code: 'operator-egress',
+    script:
+      "nft 'add table inet theirs; add chain inet theirs out { type filter hook output priority 5; }; add rule inet theirs out meta skuid op reject'",
+    undo: 'nft delete table inet theirs',
+  },
+  { code: 'direct-egress', script: open('tcp dport 7391') },
+  {
+    code: 'direct-egress',
+    script: `nft insert rule inet agentguard_egress output_policy meta skuid ${S} tcp dport 7391 drop`,
+  },
+  { code: 'outside-dns', script: open('udp dport 53') },
+  { code: 'ipv6', script: open('meta nfproto ipv6') },
+  { code: 'empty-environment', script: open('udp dport 7391') },
+  { code: 'relay-allows', stop: 'relay@default' },
+  {
+    code: 'relay-denies',
+    script: `sed -i 's/default: policy.default/default: "allow"/' /usr/local/lib/agentguard/dist/relay.js; ${restartRelay}`,
+    stopAfter: 'relay@default',
+  },
+  { code: 'relay-identity', script: 'useradd -o -u $(id -u egress-relay) twin', undo: 'userdel -f twin' },
+  { code: 'identities', script: 'usermod -aG op ai-sandbox' },
+  { code: 'identities', script: 'usermod -u 700 ai-sandbox' },
+  { code: 'table', script: 'nft add rule inet agentguard_egress output_policy counter' },
+  { code: 'table', script: 'echo "flush ruleset" >>/etc/nftables.d/99-agentguard-egress.nft' },
+  {
+    code: 'policy',
+    script: 'echo "denny: []" >>/etc/agentguard/policy.yaml',
+    undo: 'sed -i /denny/d /etc/agentguard/policy.yaml',
+  },
+  {
+    code: 'sudoers',
+    script: "echo 'op ALL=(ai-sandbox) NOPASSWD: ALL' >/etc/sudoers.d/60-more",
+    undo: 'rm /etc/sudoers.d/60-more',
+  },
+  {
+    code: 'sudoers',
+    script: "echo 'ai-sandbox ALL=(ALL) NOPASSWD: /bin/ls' >/etc/sudoers.d/60-more",
+    undo: 'rm /etc/sudoers.d/60-more',
+  },
+  {
+    code: 'trust-bundle',
+    script: `openssl req -x509 -newkey ed25519 -nodes -subj /CN=new -keyout /dev/null >>/etc/ssl/certs/ca-certificates.crt`,
+  },
+  { code: 'files', script: 'echo "# edited" >>/usr/local/bin/sandbox-exec' },
+  { code: 'files', script: 'chmod o+w /usr/local/lib/agentguard/dist/relay.js' },
+  { code: 'rollback', script: `rm /usr/local/lib/agentguard/rollback` },
+];

@@ -1,0 +1,30 @@
+// Things for real clients to fetch from the world.
+import { checked } from './shell.js';
+
+export const publishRepository = (world) =>
+  checked(
+    world.run(`set -e
+    git init -q -b main seed; echo 'a project' >seed/README
+    git -C seed add .; git -C seed -c user.name=test -c user.email=test@example.com commit -qm start
+    git clone -q --bare seed project.git`),
+  );
+
+const NPM_PACKAGE = { name: 'tiny', version: '1.0.0', dist: { tarball: 'https://good.test/tiny-1.0.0.tgz' } };
+const NPM_INDEX = { name: 'tiny', 'dist-tags': { latest: '1.0.0' }, versions: { '1.0.0': NPM_PACKAGE } };
+
+/** A package named `tiny`, for npm at the root and for pip under /simple. */
+export const publishPackages = (world) =>
+  checked(
+    world.run(`set -e
+    mkdir -p package tiny-1.0.dist-info files/simple/tiny
+    echo '{"name":"tiny","version":"1.0.0"}' >package/package.json
+    echo 'module.exports = "tiny from npm"' >package/index.js
+    tar czf files/tiny-1.0.0.tgz package
+    echo '${JSON.stringify(NPM_INDEX)}' >files/tiny
+    echo 'print("tiny from pip")' >tiny.py
+    printf 'Metadata-Version: 2.1\\nName: tiny\\nVersion: 1.0\\n' >tiny-1.0.dist-info/METADATA
+    printf 'Wheel-Version: 1.0\\nRoot-Is-Purelib: true\\nTag: py3-none-any\\n' >tiny-1.0.dist-info/WHEEL
+    : >tiny-1.0.dist-info/RECORD
+    python3 -m zipfile -c files/tiny-1.0-py3-none-any.whl tiny.py tiny-1.0.dist-info
+    echo '<a href="/tiny-1.0-py3-none-any.whl">tiny-1.0-py3-none-any.whl</a>' >files/simple/tiny/index.html`),
+  );

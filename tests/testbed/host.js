@@ -1,0 +1,160 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, readFileSync, rmdirSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { checked, PATH, quote, shell } from './shell.js';
+import { World } from './world.js';
+
+export const CHECKOUT = resolve(import.meta.dirname, '../..');
+/** Where a host has the built package. */
+export const PACKAGE = '/opt/package';
+export const CLI = `/opt/node/bin/node ${PACKAGE}/dist/cli.js`;
+
+const NODE_HOME = resolve(process.execPath, '../..');
+
+// `op` is the operator, and may use sudo. `stranger` is another user of the same machine.
+const PREPARE = `
+  sh ${PACKAGE}/rollback/rollback.sh --purge
+  for user in op stranger; do useradd --create-home --no-log-init --shell /bin/bash $user; chmod 750 /home/$user; done
+  echo 'op ALL=(ALL) NOPASSWD: ALL' >/etc/sudoers.d/10-op
+  chmod 440 /etc/sudoers.d/10-op
+  chown root /usr/local /usr/local/{bin,lib} /opt
+  chmod 755 /usr/local /usr/local/{bin,lib} /opt
+  for program in node npm; do ln -sf /opt/node/bin/$program /usr/local/bin/; done`;
+
+/** A machine that lasts for one test, with real users, sudo and nftables, and a world to talk to. */
+export class Host {
+  static async boot() {
+    const host = new Host();
+    host.scratch = mkdtempSync(`${tmpdir()}/agentguard-host-`);
+    const namespaces = ['--mount', '--pid', '--net', '--uts', '--ipc', '--fork', '--kill-child'];
+    host.process = spawn('unshare', [...namespaces, 'bash', `${import.meta.dirname}/boot.sh`, host.scratch], {
+      stdio: ['pipe', 'pipe', 'inherit'],
+      env: { PATH },
+    });
+    const creating = World.create();
+    const [first] = await Promise.race([once(host.process.stdout, 'data'), once(host.process, 'exit')]);
+    if (`${first}` !== 'ready\n')
+      throw new Error('the host did not boot: the tests need root, namespaces and overlayfs');
+    host.pid = Number(readFileSync(`/proc/${host.process.pid}/task/${host.process.pid}/children`, 'utf8'));
+    await host.copyIn(CHECKOUT, PACKAGE, 'package.json dist templates rollback tests/testbed');
+    await host.provideNode();
+    await host.must(PREPARE);
+    host.world = await creating;
+    await host.world.connect(host);
+    await host.must('cat >>/etc/ssl/certs/ca-certificates.crt', {
+      input: readFileSync(`${host.world.directory}/ca.pem`),
+    });
+    return host;
+  }
+
+  /** Boots a host that goes when the test does. */
+  static async for(t) {
+    const host = await Host.boot();
+    t.teardown(() => host.close());
+    return host;
+  }
+
+  /** The same, with agentguard installed for `op` and `good.test` allowed. */
+  static async installed(t, flags = '') {
+    const host = await Host.for(t);
+    await host.install(flags);
+    return host;
+  }
+
+  install(flags = '') {
+    return this.must(`${CLI} install --operator op --allow good.test ${flags}`);
+  }
+
+  /** A Node under someone's home would be hidden from the sandbox and from other users. */
+  async provideNode() {
+    await this.must('rm -rf /opt/node');
+    if (NODE_HOME === '/usr') await this.must('ln -s /usr /opt/node');
+    else await this.copyIn(NODE_HOME, '/opt/node', 'bin/node bin/npm lib/node_modules/npm');
+  }
+
+  async copyIn(from, to, names = '.') {
+    const inside = `nsenter --all --target ${this.pid}`;
+    await checked(
+      shell(
+        `mkdir -p /proc/${this.pid}/root${to}; tar -C ${quote(from)} --mode=a+rX,go-w -c ${names} | ${inside} tar -C ${to} --no-same-owner -x`,
+      ),
+    );
+  }
+
+  /** Runs a script as root, or as `user` in their home. */
+  run(script, { user, env, ...options } = {}) {
+    const become = user ? ['setpriv', `--reuid=${user}`, `--regid=${user}`, '--init-groups'] : [];
+    const HOME = user ? `/home/${user}` : '/root';
+    const prefix = ['nsenter', '--all', `--target=${this.pid}`, ...become];
+    return shell(`cd 2>/dev/null; ${script}`, { prefix, env: { HOME, ...env }, ...options });
+  }
+
+  must(script, options) {
+    return checked(this.run(`set -e; ${script}`, options));
+  }
+
+  asOperator(script, options) {
+    return this.run(script, { user: 'op', ...options });
+  }
+
+  inSandbox(script, options) {
+    return this.asOperator(`sandbox-exec bash -c ${quote(script)}`, options);
+  }
+
+  /** Starts a script that goes on after the call. It ends with the host. */
+  background(script, options) {
+    return this.must(`setsid -f bash -c ${quote(script)} </dev/null >/dev/null 2>&1`, options);
+  }
+
+  /** Waits for a script to succeed. */
+  async until(script, options) {
+    const deadline = Date.now() + 30_000;
+    while ((await this.run(script, options)).code !== 0) {
+      if (Date.now() > deadline) throw new Error(`never came true: ${script}`);
+      await sleep(50);
+    }
+  }
+
+  async json(script, options) {
+    return JSON.parse((await this.run(script, options)).stdout);
+  }
+
+  /** Stops a service and its supervisor, so that nothing brings it back but an install. */
+  stop(service) {
+    return this.must(
+      `pid=$(cat /run/agentguard/${service}.pid); kill -KILL -- -$pid; while ps -o stat= -s $pid | grep -qv Z; do sleep 0.02; done`,
+    );
+  }
+
+  /** The status of each probe, by its code. */
+  async probes(flags = '') {
+    const { probes } = await this.json(`${CLI} verify --json ${flags}`);
+    return Object.fromEntries(probes.map(({ code, status }) => [code, status]));
+  }
+
+  async decisions() {
+    const text = await this.must('cat /var/log/agentguard/decisions.jsonl');
+    return text
+      .split('\n')
+      .filter(Boolean)
+      .map((line) => JSON.parse(line))
+      .filter(({ trial }) => !trial);
+  }
+
+  /** Files, modes, ACLs, accounts, processes, links and the ruleset. */
+  async snapshot() {
+    const changes = JSON.parse(await this.must(`node ${PACKAGE}/tests/testbed/snapshot.js`));
+    const kernel = await this.must('nft --stateless list ruleset; ip -o link | cut -d: -f2; findmnt -rno TARGET');
+    const processes = await this.must(`ps -eo stat=,uid=,args= | awk '$1 !~ /^Z/ && !/ps -eo|awk/ { $1 = ""; print }'`);
+    return { ...changes, kernel, processes };
+  }
+
+  async close() {
+    this.process.stdin.end();
+    await Promise.all([once(this.process, 'exit'), this.world.close()]);
+    rmdirSync(this.scratch);
+  }
+}

@@ -1,0 +1,33 @@
+import { spawn } from 'node:child_process';
+
+export const PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
+
+/** Runs a bash script for a bounded time, and gives its code and output. `prefix` says where and as whom. */
+export function shell(script, { prefix = [], input = '', env = {}, timeout = 120_000 } = {}) {
+  const [program, ...args] = [...prefix, 'bash', '-c', script];
+  // A session of its own, so that nothing sees the terminal that the tests were started from.
+  const child = spawn(program, args, { env: { PATH, LANG: 'C.UTF-8', ...env }, detached: true });
+  const chunks = { stdout: [], stderr: [] };
+  for (const name in chunks) child[name].on('data', (chunk) => chunks[name].push(chunk));
+  child.stdin.on('error', () => {}).end(input);
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => {
+      child.kill('SIGKILL');
+      reject(new Error(`timed out: ${script}\n${Buffer.concat([...chunks.stdout, ...chunks.stderr])}`));
+    }, timeout);
+    child.on('error', reject).on('close', (code, signal) => {
+      clearTimeout(timer);
+      const bytes = Buffer.concat(chunks.stdout);
+      resolve({ script, code: code ?? signal, bytes, stdout: `${bytes}`, stderr: `${Buffer.concat(chunks.stderr)}` });
+    });
+  });
+}
+
+/** The output of a script that must succeed. */
+export async function checked(running) {
+  const { script, code, stdout, stderr } = await running;
+  if (code !== 0) throw new Error(`exit ${code}: ${script}\n${stdout}${stderr}`);
+  return stdout;
+}
+
+export const quote = (text) => `'${text.replaceAll("'", `'\\''`)}'`;

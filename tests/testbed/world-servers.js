@@ -1,0 +1,55 @@
+// Plays the internet, in a network namespace of its own, and notes all that reaches it.
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import http from 'node:http';
+import https from 'node:https';
+import net from 'node:net';
+import dns from 'dns-packet';
+import { addressesOf, EVIL, GOOD, PRIVATE, RESOLVER } from './addresses.js';
+import { serveUpgrade, serveWeb } from './web.js';
+
+const directory = process.argv[2];
+const arrivals = [];
+const note = (kind, text) => arrivals.push({ kind, text: `${text}`.trim() });
+
+function answer(query) {
+  const [question] = query.questions;
+  note('dns', question.name);
+  const found = addressesOf(question.name.toLowerCase());
+  const data = { A: found?.v4, AAAA: found?.v6, TXT: found && 'some text' }[question.type];
+  const answers = data ? [{ ...question, ttl: 30, data }] : [];
+  return { ...query, type: 'response', flags: dns.RECURSION_AVAILABLE | (found ? 0 : 3), answers, additionals: [] };
+}
+
+function onRequest(request, response) {
+  note('http', `${request.headers.host}${request.url}`);
+  serveWeb(request, response, directory);
+}
+
+function udp(address, port, reply) {
+  const socket = createSocket(address.includes(':') ? 'udp6' : 'udp4');
+  socket.on('message', (bytes, peer) => socket.send(reply(bytes), peer.port, peer.address));
+  return socket.bind(port, address);
+}
+
+const tcp = (port, onData) =>
+  net
+    .createServer((socket) => socket.on('error', () => {}).on('data', (bytes) => socket.write(onData(bytes))))
+    .listen(port);
+
+const echo = (kind) => (bytes) => note(kind, bytes) && bytes;
+const addresses = [GOOD, EVIL, RESOLVER, PRIVATE].flatMap(Object.values);
+const tls = { key: readFileSync(`${directory}/server.key`), cert: readFileSync(`${directory}/server.pem`) };
+const listeners = [
+  ...[80, 8080].map((port) => http.createServer(onRequest).on('upgrade', serveUpgrade).listen(port)),
+  ...[443, 8443].map((port) => https.createServer(tls, onRequest).on('upgrade', serveUpgrade).listen(port)),
+  tcp(7000, echo('tcp')),
+  tcp(53, (bytes) => dns.streamEncode(answer(dns.streamDecode(bytes)))),
+  ...addresses.flatMap((address) => [443, 7000].map((port) => udp(address, port, echo('udp')))),
+  ...addresses.map((address) => udp(address, 53, (bytes) => dns.encode(answer(dns.decode(bytes))))),
+];
+await Promise.all(listeners.map((listener) => once(listener, 'listening')));
+
+process.on('message', () => process.send(arrivals.splice(0))).on('disconnect', () => process.exit());
+process.send('ready');
