@@ -29,6 +29,30 @@ export const listDirectory = (path: string): string[] => unlessMissing(() => fs.
 export const remove = (path: string): void => fs.rmSync(path, { recursive: true, force: true });
 export const sha256 = (content: string | Buffer): string => createHash('sha256').update(content).digest('hex');
 
+/** Reads through one small buffer: a process that has held all of Node in memory is slow to fork ever after. */
+function eachChunk(path: string, use: (chunk: Buffer) => void): void {
+  const descriptor = fs.openSync(path, 'r');
+  const buffer = Buffer.allocUnsafe(256 * 1024);
+  try {
+    for (let size = fs.readSync(descriptor, buffer); size > 0; size = fs.readSync(descriptor, buffer))
+      use(buffer.subarray(0, size));
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
+export function sha256OfFile(path: string): string {
+  const hash = createHash('sha256');
+  eachChunk(path, (chunk) => hash.update(chunk));
+  return hash.digest('hex');
+}
+
+/** What a file is to hold. */
+export type Content = string | Buffer | { copyOf: string };
+
+export const isCopy = (content: Content): content is { copyOf: string } =>
+  typeof content === 'object' && 'copyOf' in content;
+
 export const hasAccess = (stats: fs.Stats, { mode, uid, gid }: Access): boolean =>
   (stats.mode & 0o7777) === mode && stats.uid === uid && stats.gid === gid;
 
@@ -42,12 +66,13 @@ export const beside = (path: string, role: 'draft' | 'previous' | 'original'): s
   join(dirname(path), `.${basename(path)}.agentguard-${role}`);
 
 /** Writes the whole of a file's next version beside it, on disk, and gives that path. */
-export function writeDraft(path: string, content: string | Buffer, access: Access): string {
+export function writeDraft(path: string, content: Content, access: Access): string {
   const draft = beside(path, 'draft');
   remove(draft);
   const descriptor = fs.openSync(draft, 'wx', 0o600);
   try {
-    fs.writeFileSync(descriptor, content);
+    if (isCopy(content)) eachChunk(content.copyOf, (chunk) => fs.writeFileSync(descriptor, chunk));
+    else fs.writeFileSync(descriptor, content);
     fs.fchownSync(descriptor, access.uid, access.gid);
     fs.fchmodSync(descriptor, access.mode);
     fs.fsyncSync(descriptor);
@@ -61,7 +86,7 @@ export function writeDraft(path: string, content: string | Buffer, access: Acces
 }
 
 /** Readers see the old file or the new one, never a part. */
-export function writeAtomically(path: string, content: string | Buffer, access: Access): void {
+export function writeAtomically(path: string, content: Content, access: Access): void {
   fs.renameSync(writeDraft(path, content, access), path);
 }
 

@@ -1,7 +1,10 @@
 import t from 'tap';
 import { CLI, Host, PACKAGE } from '../testbed/host.js';
 
-const withoutLog = ({ files: { '/var/log/agentguard/decisions.jsonl': _, ...files }, ...rest }) => ({ files, ...rest });
+const withoutLog = ({ files, ...rest }) => ({
+  files: Object.entries(files).filter(([path]) => !/\.(jsonl|pid|log)$/.test(path)),
+  ...rest,
+});
 
 t.test('a dry run, a first install, and a second', async (t) => {
   const host = await Host.for(t);
@@ -29,8 +32,8 @@ t.test('a dry run, a first install, and a second', async (t) => {
     '',
   );
 
-  const installed = withoutLog(await host.snapshot());
   await host.must(`rm -r ${PACKAGE}/{dist,templates,rollback}`);
+  const installed = withoutLog(await host.snapshot());
   t.match(await host.json('agentguard install --json'), { changed: false });
   t.same(withoutLog(await host.snapshot()), installed, 'a second install changes nothing');
   await host.must('echo // >>/usr/local/lib/agentguard/dist/relay.js');

@@ -57,7 +57,7 @@ t.test('a value that -e passes stands in no argument list', async (t) => {
 });
 
 t.test('arguments, bytes and exit codes pass unchanged', async (t) => {
-  const args = ['', 'a b', '-e', '--', '*', '$HOME', '${E0}', 'back\\slash\\', "it's", 'two\nlines', '--help'];
+  const args = ['', 'a b', '-e', '--', '*', '$HOME', `\${E0}`, 'back\\slash\\', "it's", 'two\nlines', '--help'];
   t.equal(
     (await host.asOperator(`sandbox-exec printf '%s|' ${args.map(quote).join(' ')}`)).stdout,
     `${args.join('|')}|`,

@@ -4,7 +4,7 @@ import { mkdtempSync, readFileSync, rmdirSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { checked, PATH, quote, shell } from './shell.js';
+import { checked, only, quote, shell } from './shell.js';
 import { World } from './world.js';
 
 export const CHECKOUT = resolve(import.meta.dirname, '../..');
@@ -30,10 +30,13 @@ export class Host {
     const host = new Host();
     host.scratch = mkdtempSync(`${tmpdir()}/agentguard-host-`);
     const namespaces = ['--mount', '--pid', '--net', '--uts', '--ipc', '--fork', '--kill-child'];
-    host.process = spawn('unshare', [...namespaces, 'bash', `${import.meta.dirname}/boot.sh`, host.scratch], {
-      stdio: ['pipe', 'pipe', 'inherit'],
-      env: { PATH },
-    });
+    host.process = spawn(
+      'env',
+      [...only({}), 'unshare', ...namespaces, 'bash', `${import.meta.dirname}/boot.sh`, host.scratch],
+      {
+        stdio: ['pipe', 'pipe', 'inherit'],
+      },
+    );
     const creating = World.create();
     const [first] = await Promise.race([once(host.process.stdout, 'data'), once(host.process, 'exit')]);
     if (`${first}` !== 'ready\n')

@@ -1,12 +1,18 @@
 import { spawn } from 'node:child_process';
 
-export const PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
+const PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
+
+/** Arguments for env that leave these variables alone. tap adds its own to whatever spawn() is given. */
+export const only = (variables) => [
+  '-i',
+  ...Object.entries({ PATH, ...variables }).map(([name, value]) => `${name}=${value}`),
+];
 
 /** Runs a bash script for a bounded time, and gives its code and output. `prefix` says where and as whom. */
 export function shell(script, { prefix = [], input = '', env = {}, timeout = 120_000 } = {}) {
-  const [program, ...args] = [...prefix, 'bash', '-c', script];
+  const args = [...only({ LANG: 'C.UTF-8', ...env }), ...prefix, 'bash', '-c', script];
   // A session of its own, so that nothing sees the terminal that the tests were started from.
-  const child = spawn(program, args, { env: { PATH, LANG: 'C.UTF-8', ...env }, detached: true });
+  const child = spawn('env', args, { detached: true });
   const chunks = { stdout: [], stderr: [] };
   for (const name in chunks) child[name].on('data', (chunk) => chunks[name].push(chunk));
   child.stdin.on('error', () => {}).end(input);

@@ -12,9 +12,9 @@ function follow(parser, path) {
     if (isGood) counts.passed += closingTestPoint ? 0 : 1;
     else if (!closingTestPoint || counts.failed === 0) {
       counts.failed++;
-      const { source, stack, tapCaught, env, ...detail } = diag ?? {};
+      const { source, stack, tapCaught, env, at, ...detail } = diag ?? {};
       console.log(`\nnot ok: ${[...path.map((test) => test.name), name].join(' > ')}`);
-      if (path.length > 0) console.log(detail.diff ?? detail, '\n', detail.at ?? '');
+      if (path.length > 0) console.log(detail.diff ?? detail, `${at?.fileName}:${at?.lineNumber}`);
     }
   });
 }

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { EVIL, GOOD, HOST, PRIVATE, RESOLVER } from './addresses.js';
-import { checked, shell } from './shell.js';
+import { checked, only, shell } from './shell.js';
 
 const NAMES = ['good.test', '*.good.test', 'other.test', 'evil.test', 'notgood.test'];
 
@@ -51,9 +51,8 @@ export class World {
       'world',
       ...servers,
     ];
-    world.process = spawn('unshare', unshare, {
+    world.process = spawn('env', [...only({ NODE_CHANNEL_FD: 3 }), 'unshare', ...unshare], {
       stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
-      env: { PATH: `${process.env.PATH}:/usr/sbin` },
     });
     const [first] = await Promise.race([once(world.process, 'message'), once(world.process, 'exit')]);
     if (first !== 'ready') throw new Error('the world did not start: the tests need root, namespaces and nf_tables');

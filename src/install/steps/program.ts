@@ -1,6 +1,5 @@
-import fs from 'node:fs';
 import { dirname } from 'node:path';
-import { exists, listDirectory, readBytes, rootOwned, sha256 } from '../../host/files.js';
+import { exists, listDirectory, rootOwned, sha256OfFile } from '../../host/files.js';
 import { packageFile } from '../../host/package.js';
 import { paths } from '../../host/paths.js';
 import { Problem } from '../../host/problem.js';
@@ -24,7 +23,7 @@ function refuseDamagedSource(earlier: Receipt | undefined): void {
   if (packageFile() !== paths.program || !earlier?.complete) return;
   for (const [path, file] of Object.entries(earlier.files)) {
     if (!path.startsWith(`${paths.program}/`) || path === paths.rollback) continue;
-    if (sha256(readBytes(path) ?? '') === file.sha256) continue;
+    if (exists(path) && sha256OfFile(path) === file.sha256) continue;
     throw new Problem(
       `${path} is not what was installed.`,
       'Run the install from a checkout (bin/setup) or the npm package.',
@@ -33,7 +32,7 @@ function refuseDamagedSource(earlier: Receipt | undefined): void {
 }
 
 const copy = (source: string, path: string, mode = 0o644): Task =>
-  fixedFile({ path, content: fs.readFileSync(source), access: rootOwned(mode) });
+  fixedFile({ path, content: { copyOf: source }, access: rootOwned(mode) });
 
 function copyDirectory(name: string): Task[] {
   const isWanted = (file: string): boolean => !file.startsWith('.') && `${name}/${file}` !== SPARE_ROLLBACK;
@@ -56,7 +55,7 @@ function copyDirectory(name: string): Task[] {
 const node = (relay: Identity): Task =>
   fixedFile({
     path: paths.node,
-    content: fs.readFileSync(process.execPath),
+    content: { copyOf: process.execPath },
     access: rootOwned(0o755),
     async validate(draft): Promise<void> {
       const { ok, stderr } = await tryRun(asUser(relay, [draft, '--version']));

@@ -15,13 +15,22 @@ import { innerDirectory, tree } from '../tasks/directory.js';
 import { fixedFile, shown } from '../tasks/file.js';
 import { service } from '../tasks/service.js';
 
-function logReaders({ operators }: Site): Task {
-  const uids = operators.map(({ uid }) => uid);
+function logReaders({ site, earlier }: Context): Task {
+  const uids = site.operators.map(({ uid }) => uid);
   const wanted = uids.flatMap((uid) => [`user:${uid}:r-x`, `default:user:${uid}:r--`]).sort();
   return {
     action: `let operators read ${paths.logs}`,
     isDone: async () => exists(paths.logs) && `${(await namedEntries(paths.logs)).sort()}` === `${wanted}`,
-    apply: () => grantReading(paths.logs, uids),
+    async apply(attempt): Promise<void> {
+      if (earlier)
+        attempt.onFailure(() =>
+          grantReading(
+            paths.logs,
+            earlier.site.operators.map(({ uid }) => uid),
+          ),
+        );
+      await grantReading(paths.logs, uids);
+    },
   };
 }
 
@@ -62,7 +71,7 @@ export function relay(context: Context, program: Step): Step {
     title: 'Start the relay',
     tasks: [
       dataDirectory(paths.logs, 'logs', { mode: 0o750, uid: site.relay.uid, gid: site.relay.gid }),
-      logReaders(site),
+      logReaders(context),
       tree(paths.runtime),
       ...site.profiles.flatMap((profile) => relayTasks(profile, context, program)),
       ...policies.map(inForce),

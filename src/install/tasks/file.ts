@@ -1,5 +1,17 @@
 import fs from 'node:fs';
-import { type Access, beside, exists, hasAccess, inspect, remove, sha256, writeDraft } from '../../host/files.js';
+import {
+  type Access,
+  beside,
+  type Content,
+  exists,
+  hasAccess,
+  inspect,
+  isCopy,
+  remove,
+  sha256,
+  sha256OfFile,
+  writeDraft,
+} from '../../host/files.js';
 import { isOurFile } from '../../host/marks.js';
 import type { Attempt } from '../attempt.js';
 import type { Receipt } from '../receipt.js';
@@ -7,7 +19,7 @@ import type { Task } from '../step.js';
 
 export interface FileSpec {
   path: string;
-  content: string | Buffer;
+  content: Content;
   access: Access;
   /** Throws where the draft must not go live. */
   validate?(draft: string): Promise<unknown>;
@@ -43,23 +55,25 @@ export function restore(kept: string, path: string): void {
   remove(kept);
 }
 
-/** A file that other commands rewrite as well, so that the receipt cannot say what it holds. */
-export function changingFile(spec: FileSpec, displaces = false): Task {
+/** A file that only install writes, which verify can therefore compare with the receipt. */
+export function fixedFile(spec: FileSpec, displaces = false): Task {
   const { path, content, access } = spec;
+  const digest = isCopy(content) ? sha256OfFile(content.copyOf) : sha256(content);
   return {
     action: `write ${path}`,
+    installs: { path, file: { sha256: digest, ...access } },
     isDone(): boolean {
       const stats = inspect(path);
-      return stats?.isFile() === true && hasAccess(stats, access) && fs.readFileSync(path).equals(Buffer.from(content));
+      return stats?.isFile() === true && hasAccess(stats, access) && sha256OfFile(path) === digest;
     },
     apply: (attempt) => replace(spec, attempt, displaces),
   };
 }
 
-/** A file that only install writes. */
-export const fixedFile = (spec: FileSpec, displaces = false): Task => ({
-  ...changingFile(spec, displaces),
-  installs: { path: spec.path, file: { sha256: sha256(spec.content), ...spec.access } },
+/** A file that other commands rewrite as well. */
+export const changingFile = (spec: FileSpec, displaces = false): Task => ({
+  ...fixedFile(spec, displaces),
+  installs: undefined,
 });
 
 /** A file outside our own trees. Whatever had its name is set aside for rollback to put back. */

@@ -1,6 +1,5 @@
-import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { hasAccess, inspect, sha256 } from '../../host/files.js';
+import { hasAccess, inspect, sha256OfFile } from '../../host/files.js';
 import { REPAIR } from '../../host/problem.js';
 import { type Finding, type Installed, type Probe, unlessAny } from '../probe.js';
 
@@ -8,7 +7,7 @@ export function fileFault(path: string, expected: Installed['files'][string] | u
   const stats = inspect(path);
   if (!expected || !stats?.isFile()) return `${path} is missing`;
   if (!hasAccess(stats, expected)) return `${path} has another owner or mode`;
-  return sha256(readFileSync(path)) === expected.sha256 ? undefined : `${path} has changed`;
+  return sha256OfFile(path) === expected.sha256 ? undefined : `${path} has changed`;
 }
 
 function directoryFault(path: string): string | undefined {
