@@ -41,6 +41,8 @@ runtime_packages() {
 nft nftables nftables nftables
 visudo sudo sudo sudo
 setfacl acl acl acl
+bwrap bubblewrap bubblewrap bubblewrap
+script bsdutils util-linux-script util-linux
 ip iproute2 iproute iproute2
 setpriv util-linux util-linux util-linux
 useradd passwd shadow-utils shadow

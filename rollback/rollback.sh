@@ -174,7 +174,18 @@ remove_policies() {
   done
 }
 
+reopen_sockets() {
+  find /run -xdev -maxdepth 2 \( -type d -o -type s \) -print0 | xargs -0 getfacl --skip-base --numeric --absolute-names 2>/dev/null |
+    awk -v entry="user:$uid:---" '/^# file: / { file = substr($0, 9) } $0 == entry { print file }' |
+    while read -r path; do
+      setfacl --physical --remove "user:$uid" -- "$path" || return
+      # With no named entry left, the mask goes too.
+      getfacl --numeric --absolute-names -- "$path" | grep -qE '^(user|group):[0-9]|^default:' || setfacl --remove-all -- "$path"
+    done
+}
+
 delete_account() {
+  reopen_sockets
   # The next owner of the UID would inherit these.
   find /tmp /var/tmp /dev/shm /dev/mqueue /run/lock -xdev -depth -uid "$uid" \( ! -type d -o -empty \) -delete 2>/dev/null
   userdel --force "$name" 2>/dev/null

@@ -1,34 +1,105 @@
 #!/bin/bash
-# The one long-lived process of ours that is root. It reads nothing that a sandbox wrote.
-# It puts a policy that was edited by hand in force.
+# The one long-lived process of ours that is root. It holds the twin table, puts the plain one back after a flush, keeps
+# the host's sockets closed, ends what outlives a launch, and puts a policy that was edited by hand in force.
+# It runs no program while nothing changes.
 set -u
 shopt -s nullglob
 
 readonly program=/usr/local/lib/agentguard
-readonly profiles=/var/lib/agentguard/profiles
+readonly state=/var/lib/agentguard
+readonly runtime=/run/agentguard
+readonly ruleset=/etc/nftables.d/99-agentguard-egress.nft
+readonly table=agentguard_egress
+
+# shellcheck source=templates/sweep.sh
+source "$program/templates/sweep.sh"
+
+is_alive() { [[ $1 ]] && kill -0 "$1" 2>/dev/null; }
+
+# The kernel deletes an owned table when its owner ends, and lets no one else touch it until then.
+holder=
+load_twin() {
+  [[ -e $state/twin.nft ]] || return 0
+  if ! is_alive "$holder"; then
+    [[ $holder ]] && exec {to_holder}>&-
+    # nft would keep a history file in its home.
+    exec {to_holder}> >(HOME=/nonexistent exec nft -i >/dev/null {events}>&-)
+    holder=$!
+  fi
+  echo "include \"$state/twin.nft\"" >&"$to_holder"
+}
+
+# Only a table that is gone or emptied is put back. Other edits are root's own, and verify reports them.
+restore_table() {
+  [[ $(nft list chain inet "$table" output_policy 2>/dev/null) == *'jump sandbox_'* ]] && return
+  nft -f "$ruleset" && printf '%(%FT%T%z)T put the table back\n' -1
+}
+
+monitor=
+watch_tables() {
+  is_alive "$monitor" && return
+  setpriv --pdeathsig KILL nft monitor destroy >&"$events" &
+  monitor=$!
+  # Again in a moment, for a flush that came while the monitor was starting.
+  recheck=4
+}
+
+# A service that restarts makes its socket anew, without our ACL.
+close_sockets() {
+  local path fresh=() entries=() settings
+  for path in "${host_sockets[@]}"; do
+    [[ -e $path && ! $runtime/sockets.closed -nt $path ]] && fresh+=("$path")
+  done
+  ((${#fresh[@]})) || return 0
+  for settings in "$state"/profiles/*/launch.conf; do
+    # shellcheck source=templates/launch.conf
+    source "$settings" && entries+=(-m "user:$sandbox_uid:---")
+  done
+  : >"$runtime/sockets.closed"
+  setfacl --physical "${entries[@]}" -- "${fresh[@]}"
+}
 
 policy_changed() {
-  local seen=$profiles/$1/policy.seen policy=/etc/agentguard/policy.$1.yaml
+  local seen=$state/profiles/$1/policy.seen policy=/etc/agentguard/policy.$1.yaml
   [[ $1 == default ]] && policy=/etc/agentguard/policy.yaml
   [[ -e $policy && ($policy -nt $seen || $policy -ot $seen) ]]
 }
 
 # In the background, since it may wait for the lock, and one at a time.
 syncing=
-sync_policies() {
-  [[ $syncing ]] && kill -0 "$syncing" 2>/dev/null && return
-  syncing=
-  local state
-  for state in "$profiles"/*; do
-    policy_changed "${state##*/}" || continue
-    { "$program/node" "$program/dist/cli.js" sync || sleep 1; } &
-    syncing=$!
-    return
-  done
+sync_policy() {
+  is_alive "$syncing" || ! policy_changed "$1" && return
+  { "$program/node" "$program/dist/cli.js" sync || sleep 1; } {events}>&- &
+  syncing=$!
 }
 
-exec {idle}<> <(:)
+handle_events() {
+  local event wait=0.25 flushed=
+  while read -r -t "$wait" -u "$events" event; do
+    case $event in
+    twin) load_twin ;;
+    delete*" inet $table" | delete*" inet $table "*) flushed=yes ;;
+    esac
+    read -r -t 0 -u "$events" || break
+  done
+  if [[ $flushed ]] || ((recheck > 0 && recheck-- % 3 == 1)); then restore_table; fi
+}
+
+mapfile -t host_sockets <"$program/templates/host-sockets"
+[[ -d $runtime ]] || mkdir -m 755 "$runtime"
+rm -f "$runtime/keeper.fifo" "$runtime/sockets.closed"
+mkfifo -m 600 "$runtime/keeper.fifo"
+exec {events}<>"$runtime/keeper.fifo"
+trap : PIPE
+restore_table
+
 while :; do
-  sync_policies
-  read -r -t 0.25 -u "$idle"
+  is_alive "$holder" || load_twin
+  watch_tables
+  close_sockets
+  for profile in "$state"/profiles/*; do
+    sync_policy "${profile##*/}"
+    sweep "$profile"
+  done
+  handle_events
 done

@@ -1,8 +1,19 @@
-# shellcheck shell=bash disable=SC2154
-# The half of sandbox-exec that runs as the sandbox user. Sourced with the profile's launch.conf read, and the command
-# in "$@". Every program started here is felt in the launch time, so it keeps to bash's builtins.
+#!/bin/bash -p
+# The half of sandbox-exec that runs as the sandbox user, with no new privileges, and is killed when its sudo ends:
+#   launch.sh PROFILE-DIRECTORY SUDO-PID CMD [ARG...]
+# Every program started here is felt in the launch time, so it keeps to bash's builtins.
 
+readonly templates=${0%/*} profile=$1 sudo_pid=$2
 readonly sandbox_path=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin
+shift 2
+# shellcheck source=templates/refuse.sh
+source "$templates/refuse.sh" || exit 125
+# shellcheck source=templates/launch.conf
+source "$profile/launch.conf" || exit 125
+# shellcheck source=templates/view.sh
+source "$templates/view.sh" || exit 125
+# shellcheck source=templates/attend.sh
+source "$templates/attend.sh" || exit 125
 
 # Only the table leads this address to the relay, so one connection shows that both are there.
 check_boundary() {
@@ -14,7 +25,7 @@ check_boundary() {
 }
 
 build_environment() {
-  local name
+  local name index=0
   environment=(HOME="$sandbox_home" USER="$sandbox_user" LOGNAME="$sandbox_user" SHELL=/bin/bash PATH="$sandbox_path")
   environment+=({HTTP_PROXY,http_proxy,HTTPS_PROXY,https_proxy}"=$proxy" {NO_PROXY,no_proxy}'=localhost,127.0.0.1,::1')
   environment+=(NODE_USE_ENV_PROXY=1 UV_NATIVE_TLS=1)
@@ -23,17 +34,15 @@ build_environment() {
     CODEX_CA_CERTIFICATE; do
     environment+=("$name=$trust_bundle")
   done
-  local index=0
   while name=AGENTGUARD_ENV_$((index++)) && [[ ${!name} == [a-zA-Z_]*([a-zA-Z0-9_])=* ]]; do
     environment+=("${!name}")
   done
-  environment+=("${passed[@]}")
 }
 
 # By its whole path: a directory that was merely inherited would bypass the modes of those above it.
 enter_directory() {
   local wanted=${AGENTGUARD_CWD:-$PWD}
-  [[ $wanted == /* && -r $wanted ]] && cd -- "$wanted" 2>/dev/null && return
+  [[ $wanted == /* && -r $wanted ]] && cd -P -- "$wanted" 2>/dev/null && is_visible "$PWD" && return
   cd -- "$sandbox_home" 2>/dev/null || refuse "its home, $sandbox_home, is missing." "$repair"
   [[ -t 2 ]] && printf 'sandbox-exec: the sandbox cannot read %s, so it starts in %s.\n' "${wanted@Q}" "$sandbox_home" >&2
 }
@@ -41,7 +50,7 @@ enter_directory() {
 # env -S expands ${NAME} inside its own process, so no value ever stands in an argument list. It runs last of all, which
 # keeps a variable such as LD_PRELOAD away from the programs that set up the sandbox.
 wrap_command() {
-  local index references=-i
+  local index references="-i --default-signal=${forwarded// /,}"
   for index in "${!environment[@]}"; do
     export "E$index=${environment[index]}"
     references+=" \${E$index}"
@@ -52,8 +61,14 @@ wrap_command() {
   command+=("$@")
 }
 
+# Its sudo ended before the kernel was asked to tell us.
+[[ $PPID == "$sudo_pid" ]] || exit 125
 check_boundary
 build_environment
 enter_directory
 wrap_command "$@"
-exec "$setpriv" --no-new-privs --pdeathsig KILL -- "${command[@]}"
+confine
+attend "${confinement[@]}" "${command[@]}"
+status=$?
+((status == 1)) && check_confinement
+exit "$status"

@@ -17,7 +17,12 @@ function printPolicy(policy: Policy, json: boolean | undefined): void {
     return;
   }
   const rows = (['deny', 'private', 'allow'] as const).flatMap((list) => policy[list].map(({ text }) => [list, text]));
-  print(columns([...rows, ['default', policy.default]]));
+  const settings = [
+    ...policy.hostPorts.map((port) => ['hostPorts', `${port}`]),
+    ...policy.dnsServers.map((server) => ['dnsServers', server]),
+    ...(policy.transparent ? [] : [['transparent', 'false']]),
+  ];
+  print(columns([...rows, ['default', policy.default], ...settings]));
 }
 
 /** What is wrong with the operator's file, if anything. */

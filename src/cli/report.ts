@@ -12,8 +12,9 @@ function printProbe({ status, code, title, detail, fix }: ProbeResult): void {
   if (fix) print(`     ${status === 'unknown' ? 'Could not tell: ' : ''}${printable(detail)}\n     ${fix}`);
 }
 
-export function printReport({ status, probes }: Report, show: 'all' | 'faults'): void {
+export function printReport({ status, probes, limits }: Report, show: 'all' | 'faults'): void {
   for (const probe of probes) if (show === 'all' || probe.status !== 'pass') printProbe(probe);
+  for (const { code, detail } of limits) print(`${out.yellow('note')} ${code.padEnd(18)} ${printable(detail)}`);
   const tally = (wanted: Status): number => probes.filter((probe) => probe.status === wanted).length;
   const verdicts: Record<Status, string> = {
     pass: `The boundary holds: ${count(probes.length, 'probe')} passed.`,

@@ -6,9 +6,10 @@ import { warn } from './output.js';
 import { becomeRoot, exclusively } from './root.js';
 
 async function sync(): Promise<void> {
-  for (const { name } of requireReceipt().site.profiles) {
+  const { site } = requireReceipt();
+  for (const { name } of site.profiles) {
     try {
-      await enforce(name);
+      await enforce(site, name);
     } catch (error) {
       if (!(error instanceof Problem)) throw error;
       warn(`the last good policy stays in force.\n${error.message}`, error.fix);

@@ -1,17 +1,28 @@
 import { listingOf, listTable } from '../host/nft.js';
-import { TABLE } from './ruleset.js';
+import { TABLE, TWIN } from './ruleset.js';
 
-const linesOf = (listing: string): string[] => listing.split('\n').map((line) => line.trim());
+/** Without what tells the twin from the plain table, so that one listing serves to check both. */
+const linesOf = (listing: string): string[] =>
+  listing
+    .split('\n')
+    .slice(1)
+    .map((line) => line.trim())
+    .filter((line) => line && line !== 'flags owner');
 
-/** How the kernel's table differs from a ruleset, or undefined where it is the same, rule for rule and in order. */
-export async function tableDrift(ruleset: string): Promise<string | undefined> {
-  const live = await listTable(TABLE);
-  if (live === undefined) return 'the table is not loaded';
-  const expected = linesOf(await listingOf(ruleset, TABLE));
+const expectations = new Map<string, Promise<string>>();
+
+/** How a live table differs from the plain ruleset, or undefined where it is the same, rule for rule and in order. */
+export async function tableDrift(ruleset: string, table: string = TABLE): Promise<string | undefined> {
+  const live = await listTable(table);
+  if (live === undefined) return `the table ${table} is not loaded`;
+  if (table === TWIN && !live.includes('flags owner')) return `the table ${table} has no owner`;
+  const expecting = expectations.get(ruleset) ?? listingOf(ruleset, TABLE);
+  expectations.set(ruleset, expecting);
+  const expected = linesOf(await expecting);
   const found = linesOf(live);
   if (found.join('\n') === expected.join('\n')) return undefined;
   const added = found.find((line) => !expected.includes(line));
-  if (added) return `the table holds "${added}", which was not installed`;
+  if (added) return `the table ${table} holds "${added}", which was not installed`;
   const lost = expected.find((line) => !found.includes(line));
-  return lost ? `the table lacks "${lost}"` : 'the table has its rules in another order or number';
+  return `the table ${table} ${lost ? `lacks "${lost}"` : 'has its rules in another order or number'}`;
 }

@@ -12,12 +12,15 @@ export const paths = {
   state: '/var/lib/agentguard',
   receipt: '/var/lib/agentguard/receipt.json',
   accountFiles: '/var/lib/agentguard/account-files',
+  twin: '/var/lib/agentguard/twin.nft',
+  syscallFilter: '/var/lib/agentguard/syscalls.bpf',
   caKey: '/var/lib/agentguard/ca.key',
   caCertificate: '/var/lib/agentguard/ca.pem',
   profiles: '/var/lib/agentguard/profiles',
   kept: '/var/lib/agentguard-kept',
   logs: '/var/log/agentguard',
   runtime: '/run/agentguard',
+  keeperInput: '/run/agentguard/keeper.fifo',
   lock: '/run/agentguard.lock',
 } as const;
 
@@ -31,6 +34,8 @@ export interface ProfilePaths {
   enforced: string;
   relaySettings: string;
   launchSettings: string;
+  /** Touched by each launch that has no view. */
+  launched: string;
   log: string;
   /** Writable by the relay, for its control socket. */
   runtime: string;
@@ -49,6 +54,7 @@ export function profilePaths(profile: string): ProfilePaths {
     enforced: `${state}/policy.json`,
     relaySettings: `${state}/relay.json`,
     launchSettings: `${state}/launch.conf`,
+    launched: `${state}/launched`,
     log: `${paths.logs}/${isDefault ? 'decisions' : `decisions.${profile}`}.jsonl`,
     runtime,
     control: `${runtime}/control.sock`,

@@ -1,4 +1,5 @@
 import { accessSync, constants } from 'node:fs';
+import { createInterface } from 'node:readline';
 import { execa, type Options, type ResultPromise } from 'execa';
 import { Problem } from './problem.js';
 import type { Identity } from './site.js';
@@ -46,6 +47,16 @@ export type Started = ResultPromise<typeof SETTINGS>;
 
 /** Starts a program to talk to over its standard streams. */
 export const start = ([program, ...args]: Command): Started => execa(program, args, SETTINGS);
+
+/** Gives the function that reads a started program's next line, or throws its complaint where it has ended. */
+export function linesOf(started: Started): () => Promise<string> {
+  const lines = createInterface({ input: started.stdout })[Symbol.asyncIterator]();
+  return async () => {
+    const { value } = await lines.next();
+    if (value === undefined) throw new Error((await started).stderr.trim().split('\n')[0] || 'it ended early');
+    return value;
+  };
+}
 
 /** Runs a program on the caller's own streams and directory, and gives its exit code. */
 export async function handOver([program, ...args]: Command): Promise<number> {

@@ -3,7 +3,7 @@ import type { Site } from './site.js';
 import { supervisor } from './supervisor.js';
 import { systemd } from './systemd.js';
 
-/** Keeps our long-lived programs running. A service is `keeper` or `relay@PROFILE`. */
+/** Keeps our long-lived programs running. A service is `keeper`, `relay@PROFILE` or, under systemd, `firewall`. */
 export interface Init {
   isRunning(service: string): Promise<boolean>;
   restart(service: string): Promise<void>;
@@ -13,6 +13,7 @@ export interface Init {
   output(service: string): Promise<string>;
 }
 
+export const FIREWALL = 'firewall';
 export const KEEPER = 'keeper';
 export const relayService = (profile: string): string => `relay@${profile}`;
 

@@ -9,6 +9,10 @@ export interface Identity {
 /** Where a profile's relay listens on loopback. The port that a connection arrives on names its profile. */
 export interface Ports {
   proxy: number;
+  /** These three take what the kernel redirects from ports 80, 443 and 53. */
+  http: number;
+  tls: number;
+  dns: number;
 }
 
 /** One sandbox: a user, a home, a policy and a relay. */
@@ -21,6 +25,10 @@ export interface Profile extends Identity {
 /** Everything that differs from one installed host to the next. Every rendered file is a function of it. */
 export interface Site {
   init: 'systemd' | 'supervisor';
+  /** Why commands here run without the view, if they do. */
+  viewObstacle?: string;
+  /** The kernel has owned tables. */
+  hasTwin: boolean;
   operators: Identity[];
   relay: Identity;
   profiles: Profile[];

@@ -35,3 +35,13 @@ export function ownAddresses(): string[] {
 }
 
 export const hasIpv6Loopback = (): boolean => /^0{31}1 /m.test(readText('/proc/net/if_inet6') ?? '');
+
+/** The Unix sockets that take connections or datagrams. An abstract one begins with `@`. */
+export function unixListeners(): string[] {
+  const rows = (readText('/proc/net/unix') ?? '').matchAll(/^\S+ \S+ \S+ (\S+) (\S+) \S+ +\d+ (.+)$/gm);
+  return [
+    ...new Set(
+      [...rows].filter(([, flags, type]) => flags === '00010000' || type === '0002').map(([, , , name = '']) => name),
+    ),
+  ];
+}

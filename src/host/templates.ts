@@ -6,9 +6,11 @@ import { Problem, quoted } from './problem.js';
 // None of these characters ends a word or starts an expansion in shell, nft, sudoers or a unit file.
 const INERT = /^[\w./@][\w./@:-]*$/;
 
+export const isInert = (text: string): boolean => INERT.test(text);
+
 function inert(value: unknown): string {
   const text = String(value);
-  if (!INERT.test(text)) throw new Problem(`refusing to write ${quoted(text)} into a system file.`);
+  if (!isInert(text)) throw new Problem(`refusing to write ${quoted(text)} into a system file.`);
   return text;
 }
 
@@ -17,3 +19,6 @@ export const template = (name: string): string => readFileSync(packageFile('temp
 /** Fills in a template. A value that could be read as code is refused, whatever checked it before. */
 export const render = (name: string, values: object): string =>
   Mustache.render(template(name), values, {}, { escape: inert });
+
+/** Any text as one word of a shell command. */
+export const shellQuote = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;

@@ -1,4 +1,5 @@
 import { writeAtomically } from '../host/files.js';
+import type { Site } from '../host/site.js';
 import { PolicyEditor } from '../policy/edit.js';
 import type { Policy } from '../policy/policy.js';
 import { parsePolicy } from '../policy/policy-file.js';
@@ -13,7 +14,11 @@ export interface Changed<T> {
 }
 
 /** Edits a profile's policy and puts it in force. Where `edit` throws, nothing changes. The caller holds the lock. */
-export async function changePolicy<T>(profile: string, edit: (editor: PolicyEditor) => T): Promise<Changed<T>> {
+export async function changePolicy<T>(
+  site: Site,
+  profile: string,
+  edit: (editor: PolicyEditor) => T,
+): Promise<Changed<T>> {
   const editor = new PolicyEditor(readPolicyFile(profile).document);
   const before = editor.toString();
   const result = edit(editor);
@@ -21,5 +26,5 @@ export async function changePolicy<T>(profile: string, edit: (editor: PolicyEdit
   const { path, content, access } = policyFileSpec(profile, after);
   const { policy } = parsePolicy(Buffer.from(after), path);
   if (after !== before) writeAtomically(path, content, access);
-  return { result, policy, isEnforced: await enforce(profile) };
+  return { result, policy, isEnforced: await enforce(site, profile) };
 }

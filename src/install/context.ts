@@ -1,3 +1,4 @@
+import { type Rulesets, renderRulesets } from '../firewall/ruleset.js';
 import type { Site } from '../host/site.js';
 import type { Policy } from '../policy/policy.js';
 import type { Receipt } from './receipt.js';
@@ -23,3 +24,10 @@ export interface Context {
   /** Set where the operator is an account of our own making. */
   ownsOperator: boolean;
 }
+
+/** A policy that does not validate stops the install, but not the other checks, which do not depend on it. */
+export const rulesetsOf = ({ site, policies }: Context): Rulesets =>
+  renderRulesets(
+    site,
+    ({ name }) => policies.find(({ profile }) => profile === name)?.policy ?? { transparent: true, hostPorts: [] },
+  );

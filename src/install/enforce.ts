@@ -1,12 +1,16 @@
 // The way from the operator's file to the relay: validate, compile, store, tell.
+
 import fs from 'node:fs';
+import { refreshTwin } from '../firewall/twin.js';
 import { readText, rootOwned, unlessMissing, writeAtomically } from '../host/files.js';
-import { profilePaths } from '../host/paths.js';
+import { loadRuleset } from '../host/nft.js';
+import { paths, profilePaths } from '../host/paths.js';
 import { codeOf, messageOf, Problem, REPAIR } from '../host/problem.js';
 import { run } from '../host/run.js';
+import type { Site } from '../host/site.js';
 import type { Policy } from '../policy/policy.js';
 import { askRelay } from '../relay/control-client.js';
-import { readPolicyFile } from '../relay/policy-source.js';
+import { enforcedRulesets, readPolicyFile } from '../relay/policy-source.js';
 import type { FileSpec } from './tasks/file.js';
 
 export const enforcedText = (policy: Policy): string => `${JSON.stringify(policy)}\n`;
@@ -42,12 +46,25 @@ export async function tellRelay(profile: string): Promise<boolean> {
   }
 }
 
+async function enforceInKernel(site: Site): Promise<void> {
+  const { plain, twin } = enforcedRulesets(site);
+  if (plain === readText(paths.ruleset)) return;
+  await loadRuleset(plain);
+  if (site.hasTwin) {
+    writeAtomically(paths.twin, twin, rootOwned(0o644));
+    await refreshTwin(plain);
+  }
+  // Last: while it differs, the next change does all of this again.
+  writeAtomically(paths.ruleset, plain, rootOwned(0o644));
+}
+
 /** Puts a profile's policy file in force, and says whether a relay was there to hear it. The caller holds the lock. */
-export async function enforce(profile: string): Promise<boolean> {
+export async function enforce(site: Site, profile: string): Promise<boolean> {
   // Before the reading, so that a save in between is noticed.
   await markSeen(profile);
   const text = enforcedText(readPolicyFile(profile).policy);
   const { enforced } = profilePaths(profile);
   if (text !== readText(enforced)) writeAtomically(enforced, text, rootOwned(0o644));
+  await enforceInKernel(site);
   return tellRelay(profile);
 }

@@ -4,11 +4,13 @@ import type { Context, InstallRequest, PlannedPolicy } from './context.js';
 import { preflight } from './preflight.js';
 import { readReceipt } from './receipt.js';
 import type { Step } from './step.js';
-import { firewall } from './steps/firewall.js';
+import { firewall, keeper } from './steps/firewall.js';
 import { identities } from './steps/identities.js';
+import { launch } from './steps/launch.js';
 import { planPolicy, policy } from './steps/policy.js';
 import { program } from './steps/program.js';
 import { relay } from './steps/relay.js';
+import { sockets } from './steps/sockets.js';
 import { sudoers } from './steps/sudoers.js';
 import { trust } from './steps/trust.js';
 import { wrapper } from './steps/wrapper.js';
@@ -51,7 +53,10 @@ export async function makePlan(request: InstallRequest): Promise<Plan> {
     await trust(context),
     policy(context),
     firewall(context),
+    sockets(context),
+    await launch(context),
     relay(context, programStep),
+    keeper(context, programStep),
     wrapper(context),
     await sudoers(context),
   ];

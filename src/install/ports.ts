@@ -24,7 +24,12 @@ export function choosePorts(
     taken.add(port);
     return port;
   };
-  const ports: Ports = { proxy: choose(earlier?.proxy) };
+  const ports: Ports = {
+    proxy: choose(earlier?.proxy),
+    http: choose(earlier?.http),
+    tls: choose(earlier?.tls),
+    dns: choose(earlier?.dns),
+  };
   if (Object.values(ports).some((port) => port > LAST)) {
     problems.push(
       new Problem(`no port from ${FIRST} to ${LAST} is free for the relay.`, 'See what listens there with: ss -ltunp'),

@@ -1,6 +1,5 @@
 import fs from 'node:fs';
 import { dirname } from 'node:path';
-import { renderRuleset } from '../firewall/ruleset.js';
 import { groupsOf } from '../host/accounts.js';
 import { inspect, listDirectory, readText, unlessMissing } from '../host/files.js';
 import { isOurDirectory } from '../host/marks.js';
@@ -8,15 +7,16 @@ import { checkRuleset } from '../host/nft.js';
 import { paths } from '../host/paths.js';
 import { Problem } from '../host/problem.js';
 import { findProgram, tryRun } from '../host/run.js';
-import { FALLBACK_OPERATOR, type Site } from '../host/site.js';
-import type { Context } from './context.js';
+import { FALLBACK_OPERATOR } from '../host/site.js';
+import { type Context, rulesetsOf } from './context.js';
 
 const PACKAGES: Record<string, string[]> = {
   nftables: ['nft'],
   sudo: ['sudo', 'visudo'],
   acl: ['setfacl', 'getfacl'],
   'iproute2 (iproute on Fedora)': ['ip'],
-  'util-linux': ['setpriv', 'unshare'],
+  'util-linux': ['setpriv', 'unshare', 'nsenter'],
+  'util-linux (util-linux-script on Fedora)': ['script'],
   'passwd (shadow-utils on Fedora, shadow on Arch)': ['useradd', 'usermod', 'userdel', 'groupdel'],
   bash: ['bash'],
 };
@@ -35,8 +35,8 @@ async function oldPrograms(): Promise<Problem[]> {
   return ok ? [] : [new Problem('env lacks -S or --default-signal.', 'Install coreutils 8.31 or later.')];
 }
 
-async function kernelSupport(site: Site): Promise<Problem[]> {
-  const refusal = findProgram('nft') && (await checkRuleset(renderRuleset(site)));
+async function kernelSupport(context: Context): Promise<Problem[]> {
+  const refusal = findProgram('nft') && (await checkRuleset(rulesetsOf(context).plain));
   if (!refusal) return [];
   const fix = /not permitted/i.test(refusal)
     ? 'In a container, it needs the capabilities NET_ADMIN and SYS_ADMIN.'
@@ -93,6 +93,6 @@ function occupiedPlaces({ site, earlier, ownsOperator }: Context): Problem[] {
 
 /** Everything about this host that would stop an install. */
 export async function preflight(context: Context): Promise<Problem[]> {
-  const slow = await Promise.all([oldPrograms(), kernelSupport(context.site), writablePlaces(context)]);
+  const slow = await Promise.all([oldPrograms(), kernelSupport(context), writablePlaces(context)]);
   return [...missingPrograms(), ...slow.flat(), ...sudoersInclude(), ...occupiedPlaces(context)];
 }

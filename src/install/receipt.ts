@@ -18,6 +18,8 @@ export type Change =
   | { kind: 'file'; path: string; displaces?: true }
   /** The operator's or the agent's: kept by a rollback unless it purges. */
   | { kind: 'data'; path: string; keptAs: string }
+  /** The host's sockets have an ACL entry for this UID. */
+  | { kind: 'closed-sockets'; uid: number }
   | { kind: 'table'; name: string }
   | { kind: 'service'; name: string };
 
@@ -42,6 +44,7 @@ function isChange(change: Change): boolean {
   if (change.kind === 'account') return isIdentity(change);
   if (change.kind === 'table' || change.kind === 'service') return typeof change.name === 'string';
   if (change.kind === 'account-files') return true;
+  if (change.kind === 'closed-sockets') return Number.isInteger(change.uid);
   // Rollback deletes by these paths, so one that damage has shortened must not pass.
   if (change.kind === 'tree') return /^\/.+\/agentguard$/.test(change.path);
   if (change.kind === 'data' && !/^[\w-][\w.-]*$/.test(change.keptAs ?? '')) return false;
@@ -87,7 +90,8 @@ export function writeReceipt(receipt: Receipt): void {
 export function subjectOf(change: Change): string {
   if ('path' in change) return change.path;
   if ('name' in change) return change.name;
-  return 'user' in change ? change.user : '';
+  if ('user' in change) return change.user;
+  return 'uid' in change ? `${change.uid}` : '';
 }
 
 /** Each thing once, in the order first met. Only its first entry knows what a file displaced. */

@@ -1,10 +1,12 @@
 // Settles the site before anything is changed, so that a dry run shows the very files that an install would write.
+import { supportsOwnedTables } from '../firewall/twin.js';
 import { type Account, findAccount, findAccounts, findGroups, isOurAccount } from '../host/accounts.js';
 import { DEFAULT_PROFILE } from '../host/paths.js';
 import { Problem } from '../host/problem.js';
 import { livingProcesses } from '../host/processes.js';
 import { detectInit } from '../host/services.js';
 import { FALLBACK_OPERATOR, type Identity, RELAY_USER, SANDBOX_HOME, SANDBOX_USER, type Site } from '../host/site.js';
+import { viewObstacle } from '../host/view.js';
 import type { InstallRequest } from './context.js';
 import { choosePorts } from './ports.js';
 import type { Receipt } from './receipt.js';
@@ -117,10 +119,13 @@ export async function survey(
   const fix = `Name the operator, as in: agentguard install --operator ${FALLBACK_OPERATOR}`;
   const operators = needsFallback ? [await identities.own(FALLBACK_OPERATOR, PERSON_IDS, fix)] : found.map(identityOf);
 
+  const [obstacle, hasTwin] = await Promise.all([viewObstacle(sandbox), supportsOwnedTables()]);
   const ports = choosePorts(earlier?.site.profiles[0]?.ports, [relay.uid, earlier?.site.relay.uid], problems);
   return {
     site: {
       init: detectInit(),
+      viewObstacle: obstacle,
+      hasTwin,
       operators,
       relay,
       profiles: [{ name: DEFAULT_PROFILE, ...sandbox, home: SANDBOX_HOME, ports }],

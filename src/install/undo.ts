@@ -1,4 +1,5 @@
 import { deleteAccount, findAccount, isOurAccount } from '../host/accounts.js';
+import { revoke } from '../host/acl.js';
 import { beside, exists, remove, removeTree } from '../host/files.js';
 import { isOurFile } from '../host/marks.js';
 import { removeUntrusted } from '../host/move.js';
@@ -6,6 +7,7 @@ import { deleteTable } from '../host/nft.js';
 import { run } from '../host/run.js';
 import { initOf } from '../host/services.js';
 import type { Identity } from '../host/site.js';
+import { hostSockets } from '../host/view.js';
 import { restoreAccountFiles } from './account-files.js';
 import { keep, keptPath } from './kept.js';
 import type { Change, Receipt } from './receipt.js';
@@ -70,6 +72,11 @@ function undoOf(change: Change, receipt: Receipt, purge: boolean): Undo {
       return {
         action: `keep ${change.path} as ${keptPath(change.keptAs)}`,
         run: () => exists(change.path) && keep(change.path, change.keptAs),
+      };
+    case 'closed-sockets':
+      return {
+        action: `take UID ${change.uid} out of the ACLs of the host's sockets`,
+        run: () => Promise.all(hostSockets().map((path) => revoke(path, change.uid))),
       };
     case 'table':
       return { action: `delete the table inet ${change.name}`, run: () => deleteTable(change.name) };

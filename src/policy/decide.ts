@@ -1,7 +1,7 @@
 import { bitsOf, reachOf, unwrap } from './address.js';
 import type { IndexedPolicy, Verdict } from './policy.js';
 import { isWebPort, type Rule } from './rule.js';
-import type { Target } from './target.js';
+import type { Host, Target } from './target.js';
 
 /** Stable: these codes stand in logs and in JSON output. */
 export type Reason =
@@ -30,8 +30,12 @@ function denial(policy: IndexedPolicy, target: Target): Decision | undefined {
   return rule && { verdict: 'deny', reason: 'deny-rule', rule: rule.text };
 }
 
-function grant(policy: IndexedPolicy, target: Target): Decision | undefined {
-  const applies = (rule: Rule): boolean => opens(rule, target.port) && !(rule.tlsOnly && target.cleartext);
+const admits =
+  ({ port, cleartext }: Target) =>
+  (rule: Rule): boolean =>
+    opens(rule, port) && !(rule.tlsOnly && cleartext);
+
+function grant(policy: IndexedPolicy, target: Host, applies: (rule: Rule) => boolean): Decision | undefined {
   const privateRule = policy.private.find(target, applies);
   if (privateRule) return { verdict: 'allow', reason: 'private-rule', rule: privateRule.text };
   const rule = policy.allow.find(target, applies);
@@ -40,14 +44,25 @@ function grant(policy: IndexedPolicy, target: Target): Decision | undefined {
 
 function fallback(policy: IndexedPolicy, target: Target): Decision {
   if (policy.default === 'allow' && !target.isAddress) return { verdict: 'allow', reason: 'default' };
-  const overTls = target.cleartext && grant(policy, { ...target, cleartext: false });
+  const overTls = target.cleartext && grant(policy, target, admits({ ...target, cleartext: false }));
   if (overTls) return { verdict: 'deny', reason: 'tls-required', rule: overTls.rule };
   return { verdict: 'deny', reason: target.isAddress ? 'address-literal' : 'default' };
 }
 
 /** Judges a target by what the client asked for, before any look-up. */
 export function decide(policy: IndexedPolicy, target: Target): Decision {
-  return denial(policy, target) ?? grant(policy, target) ?? fallback(policy, target);
+  return denial(policy, target) ?? grant(policy, target, admits(target)) ?? fallback(policy, target);
+}
+
+/** Judges the look-up of a name, which is allowed when a connection to some port of it would be. */
+export function decideLookUp(policy: IndexedPolicy, name: string): Decision {
+  const host = { host: name, isAddress: false };
+  const isOpen = (rule: Rule): boolean =>
+    (rule.port ? [rule.port] : [80, 443]).some((port) => !denial(policy, { ...host, port }));
+  return (
+    denial(policy, { ...host, port: 0 }) ??
+    grant(policy, host, isOpen) ?? { verdict: policy.default, reason: 'default' }
+  );
 }
 
 export interface Candidate {
@@ -64,7 +79,7 @@ export function guard(policy: IndexedPolicy, target: Target, allowed: Decision, 
   const reach = candidate.isOwn ? 'local' : reachOf(candidate.address);
   if (reach === 'public') return allowed;
   if (reach === 'private') {
-    const named = allowed.reason === 'private-rule' || grant(policy, endpoint);
+    const named = allowed.reason === 'private-rule' || grant(policy, endpoint, admits(target));
     return named ? allowed : { verdict: 'deny', reason: 'private-address' };
   }
   // A range that happens to hold a metadata service or this machine does not open it. Only its very address does.

@@ -2,27 +2,30 @@ import { type Document, isAlias, isNode, isScalar, isSeq, type Node, YAMLSeq } f
 import { parseRule } from './parse-rule.js';
 import type { RuleList } from './policy.js';
 
+/** A list that commands edit. Its entries are given and compared as normalised text. */
+export type EditedList = RuleList | 'hostPorts';
+
 /** Changes the lists of a valid policy and keeps the operator's comments. */
 export class PolicyEditor {
   constructor(private readonly document: Document) {}
 
   /** Adds the rules that the list lacks, and gives those. */
-  add(list: RuleList, rules: string[]): string[] {
-    const present = new Set(this.itemsOf(list).map((item) => this.ruleOf(item)));
+  add(list: EditedList, rules: string[]): string[] {
+    const present = new Set(this.itemsOf(list).map((item) => this.textOf(list, item)));
     const added = [...new Set(rules)].filter((rule) => !present.has(rule));
     if (added.length === 0) return added;
     const sequence = this.ownSequence(list);
     if (sequence.items.length === 0) this.unfold(sequence);
-    for (const rule of added) sequence.add(this.document.createNode(rule));
+    for (const rule of added) sequence.add(this.nodeOf(list, rule));
     return added;
   }
 
   /** Takes rules out of a list, however they were spelled there, and gives those that it held. */
-  remove(list: RuleList, rules: string[]): string[] {
+  remove(list: EditedList, rules: string[]): string[] {
     const unwanted = new Set(rules);
     const removed = new Set(
       this.itemsOf(list)
-        .map((item) => this.ruleOf(item))
+        .map((item) => this.textOf(list, item))
         .filter((rule) => unwanted.has(rule)),
     );
     if (removed.size === 0) return [];
@@ -31,7 +34,7 @@ export class PolicyEditor {
     let heading: string | undefined;
     sequence.items = sequence.items.filter((item) => {
       heading = joined(heading, item.commentBefore);
-      if (unwanted.has(this.ruleOf(item))) return false;
+      if (unwanted.has(this.textOf(list, item))) return false;
       item.commentBefore = heading;
       heading = undefined;
       return true;
@@ -48,14 +51,19 @@ export class PolicyEditor {
     return isAlias(node) ? node.resolve(this.document) : node;
   }
 
-  private itemsOf(list: RuleList): Node[] {
+  private itemsOf(list: EditedList): Node[] {
     const node = this.resolved(this.document.get(list, true));
     return isSeq<Node>(node) ? node.items : [];
   }
 
-  private ruleOf(item: Node): string {
+  private textOf(list: EditedList, item: Node): string {
     const node = this.resolved(item);
-    return parseRule(String(isScalar(node) ? node.value : node)).text;
+    const written = String(isScalar(node) ? node.value : node);
+    return list === 'hostPorts' ? written : parseRule(written).text;
+  }
+
+  private nodeOf(list: EditedList, text: string): Node {
+    return this.document.createNode(list === 'hostPorts' ? Number(text) : text);
   }
 
   /** `allow: [] # note` becomes a block, with the note still at its head. */
@@ -65,11 +73,11 @@ export class PolicyEditor {
     sequence.comment = undefined;
   }
 
-  private ownSequence(list: RuleList): YAMLSeq<Node> {
+  private ownSequence(list: EditedList): YAMLSeq<Node> {
     const node = this.document.get(list, true);
     if (isSeq<Node>(node)) return node;
     const sequence = new YAMLSeq<Node>();
-    sequence.items = this.itemsOf(list).map((item) => this.document.createNode(this.ruleOf(item)));
+    sequence.items = this.itemsOf(list).map((item) => this.nodeOf(list, this.textOf(list, item)));
     if (isNode(node)) sequence.commentBefore = joined(node.commentBefore, node.comment);
     this.document.set(list, sequence);
     return sequence;

@@ -21,7 +21,10 @@ const SHAPE = /^(?:([a-z][a-z\d+.-]*):\/\/)?(\[[^\]]*\]|[^/:]*)(?:\/(\d{1,3})(?=
 const BARE_IPV6 = /^([\da-f]*:[\da-f]*:[\da-f:.]*)(?=\/|$)/i;
 
 function refuseOwnHost(refuse: Refuse): never {
-  return refuse('is this machine, which the relay never dials', 'Rules name other machines.');
+  return refuse(
+    'is this machine, which the relay never dials',
+    'Open one of its ports with: agentguard allow --host-port NUMBER',
+  );
 }
 
 function parseNetwork(address: string, prefixText: string | undefined, refuse: Refuse): Subject {
@@ -103,4 +106,13 @@ export function parseRule(written: string): Rule {
     ...(port && { port }),
     ...(scheme === 'https' && { tlsOnly: true }),
   };
+}
+
+/** Reads the number of one of this machine's own TCP ports. */
+export function parseHostPort(text: string): number {
+  const port = parsePort(text);
+  if (!port) throw new RuleProblem(text, 'is not a port', 'A port is one number from 1 to 65535.');
+  if (port === 53)
+    throw new RuleProblem(text, 'is DNS, which the relay answers', 'Choose the name server with dnsServers.');
+  return port;
 }

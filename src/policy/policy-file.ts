@@ -4,19 +4,24 @@ import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument, vis
 import { printable, quoted } from '../host/problem.js';
 import { decode } from './decode.js';
 import { type Fault, FileProblem } from './faults.js';
-import { parseRule, RuleProblem } from './parse-rule.js';
+import { parseNameServer } from './name-server.js';
+import { parseHostPort, parseRule, RuleProblem } from './parse-rule.js';
 import { POLICY_VERSION, type Policy, type RuleList, type Verdict } from './policy.js';
 import type { Rule } from './rule.js';
 import { policySchema } from './schema.js';
+import { authorityOf } from './target.js';
 import { validate } from './validator.js';
 
 /** The policy as the schema admits it. */
 interface Written extends Partial<Record<RuleList, string[] | null>> {
   default?: Verdict;
+  transparent?: boolean;
+  hostPorts?: number[] | null;
+  dnsServers?: string[] | null;
 }
 
 const KEYS = Object.keys(policySchema.properties);
-const LATER_KEYS = ['presets', 'hostPorts'];
+const LATER_KEYS = ['presets'];
 
 /** The operator's file: its YAML, with comments, and the line that each value stands on. */
 class Source {
@@ -113,6 +118,16 @@ function shapeFaults(source: Source, data: unknown): Fault[] {
   return validate(data) ? [] : (validate.errors ?? []).map((error) => schemaFault(source, error));
 }
 
+function readNameServer(entry: string): string {
+  const server = parseNameServer(entry);
+  if (server) return authorityOf(server);
+  throw new RuleProblem(
+    entry,
+    'is not the address of a name server',
+    'Write it as 192.0.2.53, or with a port as [2001:db8::53]:5353.',
+  );
+}
+
 export interface PolicyFile {
   policy: Policy;
   document: Document;
@@ -134,26 +149,33 @@ export function parsePolicy(bytes: Uint8Array, file: string): PolicyFile {
   refuseAny(shapeFaults(source, written));
 
   const faults: Fault[] = [];
-  const rulesOf = (list: RuleList): Rule[] => {
-    const rules = new Map<string, Rule>();
-    for (const [index, entry] of (written[list] ?? []).entries()) {
+  /** The entries of a list, each once. One that `read` refuses becomes a fault on its line. */
+  const listOf = <From, To>(key: string, entries: From[] | null | undefined, read: (entry: From) => To): To[] => {
+    const values = new Map<string, To>();
+    for (const [index, entry] of (entries ?? []).entries()) {
       try {
-        if (guessed && /[^ -~]/.test(entry)) throw new RuleProblem(entry, 'is not Unicode', 'Save the file as UTF-8.');
-        const rule = parseRule(entry);
-        rules.set(rule.text, rule);
+        const value = read(entry);
+        values.set(JSON.stringify(value), value);
       } catch (error) {
         if (!(error instanceof RuleProblem)) throw error;
-        faults.push({ line: source.lineOf([list, index]), message: error.message, fix: error.fix ?? '' });
+        faults.push({ line: source.lineOf([key, index]), message: error.message, fix: error.fix ?? '' });
       }
     }
-    return [...rules.values()];
+    return [...values.values()];
+  };
+  const readRule = (entry: string): Rule => {
+    if (guessed && /[^ -~]/.test(entry)) throw new RuleProblem(entry, 'is not Unicode', 'Save the file as UTF-8.');
+    return parseRule(entry);
   };
   const policy: Policy = {
     version: POLICY_VERSION,
     default: written.default ?? 'deny',
-    allow: rulesOf('allow'),
-    deny: rulesOf('deny'),
-    private: rulesOf('private'),
+    allow: listOf('allow', written.allow, readRule),
+    deny: listOf('deny', written.deny, readRule),
+    private: listOf('private', written.private, readRule),
+    hostPorts: listOf('hostPorts', written.hostPorts, (port) => parseHostPort(`${port}`)),
+    transparent: written.transparent ?? true,
+    dnsServers: listOf('dnsServers', written.dnsServers, readNameServer),
   };
   refuseAny(faults);
   return { policy, document: source.document };

@@ -12,6 +12,9 @@ export type Verdict = 'allow' | 'deny';
 export interface Policy extends Record<RuleList, Rule[]> {
   version: typeof POLICY_VERSION;
   default: Verdict;
+  transparent: boolean;
+  hostPorts: number[];
+  dnsServers: string[];
 }
 
 /** A policy ready to decide with. */

@@ -14,5 +14,19 @@ export const policySchema = {
     allow: rules('Hosts that the sandbox may reach.'),
     deny: rules('Hosts that it may not reach, whatever else allows them.'),
     private: rules('Allowed hosts whose names may resolve to private addresses.'),
+    hostPorts: {
+      description: "This machine's own TCP services that the sandbox may use.",
+      type: ['array', 'null'],
+      items: { type: 'integer', minimum: 1, maximum: 65535 },
+    },
+    transparent: {
+      description: 'Whether direct connections to ports 80 and 443 go to the relay, or are refused.',
+      type: 'boolean',
+    },
+    dnsServers: {
+      description: "Addresses of the name servers to ask. Without any, the host's.",
+      type: ['array', 'null'],
+      items: { type: 'string' },
+    },
   },
 } as const;

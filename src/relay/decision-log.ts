@@ -12,7 +12,8 @@ export interface Entry {
   verdict: Verdict;
   reason: Reason | WireReason;
   rule?: string;
-  via: 'connect' | 'http';
+  via: 'connect' | 'http' | 'redirect' | 'dns';
+  /** Of an HTTP request, or the type of a DNS query. */
   method?: string;
   host?: string;
   port?: number;

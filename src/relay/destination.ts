@@ -1,24 +1,40 @@
+import type { IncomingMessage } from 'node:http';
 import { bracketed, parseAuthority, type Target } from '../policy/target.js';
+import type { Entry } from './decision-log.js';
+
+/** How a connection came to the HTTP server, where it was not made to the proxy itself. */
+export interface Carrier {
+  via: Entry['via'];
+  /** The port that the client connected to, and so the one that is dialled. */
+  port: number;
+  /** What its tunnel was opened for. */
+  opened?: Target;
+}
 
 /** Where one HTTP request is going. */
 export interface Destination {
   target: Target;
-  /** The Host header to send. It comes from the name that was judged, whatever the client's own header said. */
+  /** The Host header to send. It comes from the name that was judged, whatever else the client's headers said. */
   host: string;
   /** Path and query, byte for byte. */
   path: string;
 }
 
-/** Reads the absolute URL of a request to a proxy. */
-export function destinationOf(url: string): Destination | undefined {
-  const [, scheme, authority = '', rest = ''] = /^(https?):\/\/([^/?#]*)(.*)$/is.exec(url) ?? [];
-  const cleartext = scheme?.toLowerCase() === 'http';
+/** By the absolute URL of a request to a proxy, or else by Host. */
+export function destinationOf(
+  { url = '', headers }: IncomingMessage,
+  carrier: Carrier | undefined,
+): Destination | undefined {
+  const absolute = /^(https?):\/\/([^/?#]*)(.*)$/is.exec(url);
+  if (!absolute && !(carrier && url.startsWith('/'))) return undefined;
+  const [, scheme = 'http', authority = headers.host ?? '', rest = url] = absolute ?? [];
+  const cleartext = carrier !== undefined || scheme.toLowerCase() === 'http';
   const usualPort = cleartext ? 80 : 443;
-  const target = parseAuthority(authority, usualPort);
-  if (!target) return undefined;
+  const named = parseAuthority(authority, usualPort);
+  if (!named) return undefined;
   return {
-    target: { ...target, cleartext },
-    host: bracketed(target.host) + (target.port === usualPort ? '' : `:${target.port}`),
+    target: { ...named, port: carrier?.port ?? named.port, cleartext },
+    host: bracketed(named.host) + (named.port === usualPort ? '' : `:${named.port}`),
     path: rest.startsWith('/') ? rest : `/${rest}`,
   };
 }

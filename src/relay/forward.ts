@@ -1,7 +1,7 @@
 import { type ClientRequest, type IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { codeOf, messageOf } from '../host/problem.js';
-import { type Destination, destinationOf } from './destination.js';
+import { codeOf } from '../host/problem.js';
+import { type Carrier, type Destination, destinationOf } from './destination.js';
 import { type Arrival, type Gate, isRefusal, type Pass } from './gate.js';
 import { endToEnd, responseHead } from './headers.js';
 import { ignore, join } from './pipe.js';
@@ -11,9 +11,6 @@ import { Upstream } from './upstream.js';
 interface Admitted extends Destination {
   pass: Pass;
 }
-
-const failure = ({ target }: Admitted, error: unknown): Refusal =>
-  unreachable(target, codeOf(error) ?? messageOf(error));
 
 const hasBody = ({ headers }: IncomingMessage): boolean =>
   headers['transfer-encoding'] !== undefined || (headers['content-length'] ?? '0') !== '0';
@@ -37,7 +34,7 @@ function relayAnswer(
     response.writeHead(answer.statusCode ?? 502, answer.statusMessage, headers);
   } catch {
     // Node reads some heads that it refuses to write, such as status 099.
-    failure(admitted, new Error('its answer is not valid HTTP')).respond(response);
+    unreachable(admitted.target, 'its answer is not valid HTTP').respond(response);
     return void answer.resume();
   }
   // A stream may send its head long before its first event.
@@ -50,7 +47,10 @@ function relayAnswer(
 export class Forwarder {
   private readonly upstream = new Upstream();
 
-  constructor(private readonly gate: Gate) {}
+  constructor(
+    private readonly gate: Gate,
+    private readonly carriers: WeakMap<object, Carrier>,
+  ) {}
 
   async forward(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const admitted = await this.admit(request);
@@ -70,7 +70,7 @@ export class Forwarder {
       this.gate.hold(admitted.pass, () => client.destroy()),
     );
     client.once('close', () => outgoing.destroy());
-    outgoing.on('error', (error) => failure(admitted, error).send(client));
+    outgoing.on('error', (error) => unreachable(admitted.target, error).send(client));
     outgoing.once('upgrade', (answer, server, head) => {
       server.on('error', ignore).setTimeout(0).unshift(head);
       client.write(responseHead(101, answer.statusMessage ?? '', answer.rawHeaders));
@@ -88,10 +88,13 @@ export class Forwarder {
   }
 
   private async admit(request: IncomingMessage): Promise<Admitted | Refusal> {
-    const arrival: Arrival = { via: 'http', method: request.method };
-    const destination = destinationOf(request.url ?? '');
+    const carrier = this.carriers.get(request.socket);
+    const arrival: Arrival = { via: carrier?.via ?? 'http', method: request.method };
+    const destination = destinationOf(request, carrier);
     if (!destination) return this.gate.refuse({ verdict: 'deny', reason: 'bad-request', ...arrival });
-    const pass = await this.gate.admit(destination.target, arrival);
+    const opened = carrier?.opened && { ...carrier.opened, cleartext: true };
+    const mismatch = opened && this.gate.checkName(opened, destination.target, arrival);
+    const pass = mismatch ?? (await this.gate.admit(opened ?? destination.target, arrival));
     return isRefusal(pass) ? pass : { ...destination, pass };
   }
 
@@ -119,14 +122,14 @@ export class Forwarder {
     outgoing.once('continue', () => response.writeContinue());
     outgoing.once('upgrade', (_, server) => {
       server.destroy();
-      failure(admitted, new Error('it switched protocols unasked')).respond(response);
+      unreachable(admitted.target, 'it switched protocols unasked').respond(response);
     });
     outgoing.once('response', (answer) => relayAnswer(admitted, request, answer, response));
     outgoing.on('error', (error) => {
       // The server may close a kept connection just as we use it.
       const isStale = outgoing.reusedSocket && codeOf(error) === 'ECONNRESET' && !response.headersSent;
       if (isStale && isRepeatable(request) && !socket.destroyed) this.exchange(admitted, request, response);
-      else if (!response.writableEnded) failure(admitted, error).respond(response);
+      else if (!response.writableEnded) unreachable(admitted.target, error).respond(response);
     });
     if (hasBody(request)) request.pipe(outgoing);
     else outgoing.end();

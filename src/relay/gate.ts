@@ -1,5 +1,6 @@
 import { codeOf } from '../host/problem.js';
-import { type Candidate, type Decision, decide, guard } from '../policy/decide.js';
+import { type Candidate, type Decision, decide, decideLookUp, guard } from '../policy/decide.js';
+import type { Verdict } from '../policy/policy.js';
 import type { Target } from '../policy/target.js';
 import type { DecisionLog, Entry } from './decision-log.js';
 import type { LivePolicy } from './live-policy.js';
@@ -56,6 +57,25 @@ export class Gate {
     return decision.verdict === 'deny' ? this.refuse({ ...decision, ...arrival }, target) : undefined;
   }
 
+  /** Inside a tunnel the client has named a host. For a tunnel to a name it must be that one; to an address, any that is not denied. */
+  checkName(opened: Target, named: Target, arrival: Arrival): Refusal | undefined {
+    const agrees = opened.isAddress
+      ? decide(this.policy.current, named).reason !== 'deny-rule'
+      : named.host === opened.host;
+    return agrees
+      ? undefined
+      : this.refuse({ verdict: 'deny', reason: 'name-mismatch', ...arrival, opened: opened.host }, named);
+  }
+
+  /** Judges a DNS query. `name` is undefined where what was asked for is no host name. */
+  admitLookUp(name: string | undefined, type: string): Verdict | 'unrecorded' {
+    const decision = name
+      ? decideLookUp(this.policy.current, name)
+      : ({ verdict: 'deny', reason: 'bad-request' } as const);
+    const recorded = this.record({ ...decision, via: 'dns', method: type }, name ? { host: name } : undefined);
+    return recorded || decision.verdict === 'deny' ? decision.verdict : 'unrecorded';
+  }
+
   refuse(entry: Entry, target?: Target): Refusal {
     this.record(entry, target);
     return denial({ ...entry, host: target?.host, port: target?.port });
@@ -79,7 +99,7 @@ export class Gate {
     }
   }
 
-  private record(entry: Entry, target?: Target): boolean {
+  private record(entry: Entry, target?: { host: string; port?: number }): boolean {
     const trial = target && this.policy.trialAddress(target.host) ? true : undefined;
     return this.log.write({ ...entry, host: target?.host, port: target?.port, trial });
   }

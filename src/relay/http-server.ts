@@ -1,7 +1,8 @@
-import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { codeOf, messageOf } from '../host/problem.js';
+import type { Carrier } from './destination.js';
 import { Forwarder } from './forward.js';
 import type { Gate } from './gate.js';
 import { IDLE, ignore } from './pipe.js';
@@ -22,9 +23,10 @@ function detach(socket: Duplex, head: Buffer): Socket {
   return socket as Socket;
 }
 
-/** The proxy protocol: CONNECT, absolute URLs and upgrades. */
-export function createHttpServer(gate: Gate): Server {
-  const forwarder = new Forwarder(gate);
+/** Reads HTTP/1 for every listener: CONNECT, absolute URLs, requests by Host, and upgrades. */
+export function createHttpServer(gate: Gate): (client: Socket, carrier?: Carrier) => void {
+  const carriers = new WeakMap<object, Carrier>();
+  const forwarder = new Forwarder(gate, carriers);
   const server = createServer({
     maxHeaderSize: 64 * 1024,
     headersTimeout: 60_000,
@@ -32,23 +34,33 @@ export function createHttpServer(gate: Gate): Server {
     requestTimeout: 0,
     keepAliveTimeout: 120_000,
     requireHostHeader: false,
-    noDelay: true,
   });
   server.timeout = IDLE;
   // A client that shuts its sending side after the request, as netcat does, still gets its answer.
   Object.assign(server, { httpAllowHalfOpen: true });
 
+  // It never listens itself, and this is what starts its checks on slow heads.
+  server.emit('listening');
+  const serve = (client: Socket, carrier?: Carrier): void => {
+    if (carrier) carriers.set(client, carrier);
+    server.emit('connection', client);
+    client.resume();
+  };
+
   const onRequest = (request: IncomingMessage, response: ServerResponse): void =>
     contain(request.socket, forwarder.forward(request, response));
   server.on('request', onRequest).on('checkContinue', onRequest);
   server.on('connect', (request, socket, head) =>
-    contain(socket, tunnel(gate, detach(socket, head), request.url ?? '')),
+    contain(socket, tunnel(gate, detach(socket, head), request.url ?? '', serve)),
   );
   server.on('upgrade', (request, socket, head) => contain(socket, forwarder.upgrade(request, detach(socket, head))));
   server.on('clientError', (error, socket) => {
     const isMalformed = codeOf(error)?.startsWith('HPE_') && socket.writable;
-    if (isMalformed) gate.refuse({ verdict: 'deny', reason: 'bad-request', via: 'http' }).send(socket as Socket);
+    if (isMalformed)
+      gate
+        .refuse({ verdict: 'deny', reason: 'bad-request', via: carriers.get(socket)?.via ?? 'http' })
+        .send(socket as Socket);
     else socket.destroy();
   });
-  return server;
+  return serve;
 }

@@ -10,7 +10,7 @@ export interface Trial {
   address: string;
 }
 
-const exactly = (name: string): Rule => ({ name, covers: 'name', text: `=${name}` });
+const ruleFor = (name: string): Rule => ({ name, covers: 'both', text: name });
 
 /** The policy in force, with the trials of any verify under way. */
 export class LivePolicy {
@@ -25,6 +25,10 @@ export class LivePolicy {
 
   get digest(): string {
     return this.enforced.digest;
+  }
+
+  get dnsServers(): string[] {
+    return this.enforced.policy.dnsServers;
   }
 
   /** Throws and keeps the policy in force where the new one cannot be read. */
@@ -44,7 +48,7 @@ export class LivePolicy {
   }
 
   trialAddress(name: string): string | undefined {
-    for (const trial of this.trials) if (name === trial.allowed || name === trial.denied) return trial.address;
+    for (const trial of this.trials) if (name === trial.allowed || name.endsWith(trial.denied)) return trial.address;
     return undefined;
   }
 
@@ -52,8 +56,8 @@ export class LivePolicy {
     const { policy } = this.enforced;
     const trials = [...this.trials];
     // Under `default: deny` no rule names the denied one, so it is the default that is tried.
-    const denied = policy.default === 'allow' ? trials.map((trial) => exactly(trial.denied)) : [];
-    const allow = policy.allow.concat(trials.map((trial) => exactly(trial.allowed)));
+    const denied = policy.default === 'allow' ? trials.map((trial) => ruleFor(trial.denied)) : [];
+    const allow = policy.allow.concat(trials.map((trial) => ruleFor(trial.allowed)));
     return indexPolicy({ ...policy, allow, deny: policy.deny.concat(denied) });
   }
 }

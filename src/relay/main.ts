@@ -4,8 +4,11 @@ import { profilePaths } from '../host/paths.js';
 import { messageOf } from '../host/problem.js';
 import { createControlServer } from './control.js';
 import { DecisionLog } from './decision-log.js';
+import { answerDns, type DnsSources } from './dns-answer.js';
+import { DnsServer } from './dns-server.js';
+import { NameServers } from './dns-upstream.js';
 import { Gate } from './gate.js';
-import { createHttpServer } from './http-server.js';
+import { listen } from './listeners.js';
 import { LivePolicy } from './live-policy.js';
 import { Resolver, systemLookUp } from './resolve.js';
 import { readEnforced, readSettings } from './settings.js';
@@ -15,15 +18,17 @@ async function serve(profile: string): Promise<void> {
   const files = profilePaths(profile);
   const { ports } = readSettings(profile);
   const policy = new LivePolicy(() => readEnforced(profile));
+  const nameServers = new NameServers(() => policy.dnsServers);
   const resolver = new Resolver(async (name) => {
     const address = policy.trialAddress(name);
-    return address ? [address] : systemLookUp(name);
+    return address ? [address] : (nameServers.lookUp() ?? systemLookUp)(name);
   });
   const gate = new Gate(policy, resolver, new DecisionLog(files.log, profile));
-
-  const proxy = createHttpServer(gate).listen({ host: '127.0.0.1', port: ports.proxy, backlog: 4096 });
-  await once(proxy, 'listening');
-  proxy.on('error', (error) => console.error(`could not accept a connection: ${error.message}`));
+  const sources: DnsSources = {
+    ask: (query, transport) => nameServers.ask(query, transport),
+    localAddress: (name) => policy.trialAddress(name),
+  };
+  await listen(ports, gate, new DnsServer((query, transport) => answerDns(gate, sources, query, transport)));
 
   // Last, so that an answer here means the relay is ready.
   remove(files.control);

@@ -1,8 +1,11 @@
 import fs from 'node:fs';
+import { type Rulesets, renderRulesets } from '../firewall/ruleset.js';
 import { readBytes } from '../host/files.js';
 import { profilePaths } from '../host/paths.js';
 import { Problem, REPAIR } from '../host/problem.js';
+import type { Site } from '../host/site.js';
 import { type PolicyFile, parsePolicy } from '../policy/policy-file.js';
+import { readEnforced } from './settings.js';
 
 /** The operator's file for a profile, which counts only while root alone can write it. The relay never runs this. */
 export function readPolicyFile(profile: string): PolicyFile {
@@ -14,3 +17,6 @@ export function readPolicyFile(profile: string): PolicyFile {
     throw new Problem(`${path} is writable by others than root.`, `Read it through. ${REPAIR}`);
   return parsePolicy(bytes, path);
 }
+
+/** The rulesets for the policies in force. */
+export const enforcedRulesets = (site: Site): Rulesets => renderRulesets(site, ({ name }) => readEnforced(name).policy);

@@ -1,5 +1,6 @@
 import { type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
+import { codeOf, messageOf } from '../host/problem.js';
 import { ruleFor, shellWord } from '../policy/rule.js';
 import { authorityOf } from '../policy/target.js';
 import type { Entry } from './decision-log.js';
@@ -56,8 +57,12 @@ export function denial(entry: Entry): Refusal {
   return new Refusal(403, reason, `blocked ${authorityOf({ host, port })}: ${cause}.${advice}`);
 }
 
-export const unreachable = (target: { host: string; port: number }, cause: string): Refusal =>
-  new Refusal(502, 'unreachable', `${authorityOf(target)} is allowed, but could not be reached: ${cause}.`);
+export const unreachable = (target: { host: string; port: number }, cause: unknown): Refusal =>
+  new Refusal(
+    502,
+    'unreachable',
+    `${authorityOf(target)} is allowed, but could not be reached: ${codeOf(cause) ?? messageOf(cause)}.`,
+  );
 
 export const unrecorded = (): Refusal =>
   new Refusal(503, 'log-failed', 'the decision log cannot be written, so nothing is let out. Is its disk full?');

@@ -1,17 +1,19 @@
 import { randomBytes, randomInt } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
-import { createInterface } from 'node:readline';
 import { packageFile } from '../host/package.js';
-import { run, start, tryRun } from '../host/run.js';
+import { linesOf, run, start, tryRun } from '../host/run.js';
 import { ownAddresses } from '../host/sockets.js';
+import type { Calls } from './actors/protocol.js';
 
 /** A server in a temporary network namespace, which the host reaches as it would another machine. */
 export interface FarEnd {
   ipv4: string;
   /** Absent where this host cannot have an IPv6 address. */
   ipv6: string | undefined;
-  /** The tokens that have reached it. */
-  arrivals(): Promise<string[]>;
+  /** This host's own address on the link. */
+  near: string;
+  /** Has it call these ports of this host, and gives every token that has reached it. */
+  arrivals(ports: number[]): Promise<string[]>;
   close(): Promise<void>;
 }
 
@@ -55,12 +57,7 @@ const FAR_MAC = '02:61:67:00:00:02';
 
 export async function openFarEnd(): Promise<FarEnd> {
   const server = start(['unshare', '--net', process.execPath, packageFile('dist/verify-target.js')]);
-  const lines = createInterface({ input: server.stdout })[Symbol.asyncIterator]();
-  const nextLine = async (): Promise<string> => {
-    const { value } = await lines.next();
-    if (value === undefined) throw new Error(`no network namespace could be made: ${(await server).stderr}`);
-    return value;
-  };
+  const nextLine = linesOf(server);
   const link = `agv${randomBytes(4).toString('hex')}`;
   const close = async (): Promise<void> => {
     // The kernel would take the link away with the namespace, but not before we return.
@@ -76,11 +73,13 @@ export async function openFarEnd(): Promise<FarEnd> {
     await run(['ip', '-batch', '-'], batch([pair, `address add ${network}1/30 dev ${link}`, `link set ${link} up`]));
     const inside = batch([`address add ${network}2/30 dev far`, 'link set far up']);
     await run(['nsenter', `--net=/proc/${pid}/ns/net`, 'ip', '-batch', '-'], inside);
-    const arrivals = async (): Promise<string[]> => {
-      server.stdin.write('\n');
+    const near = `${network}1`;
+    const arrivals = async (ports: number[]): Promise<string[]> => {
+      const calls: Calls = { host: near, ports };
+      server.stdin.write(`${JSON.stringify(calls)}\n`);
       return JSON.parse(await nextLine());
     };
-    return { ipv4: `${network}2`, ipv6: await addIpv6(link, pid), arrivals, close };
+    return { ipv4: `${network}2`, ipv6: await addIpv6(link, pid), near, arrivals, close };
   } catch (error) {
     await close();
     throw error;

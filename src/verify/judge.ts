@@ -1,6 +1,7 @@
 import { type Finding, fail, pass, unknown } from './probe.js';
 import type { Role } from './roles.js';
-import type { Traffic, Way } from './traffic.js';
+import type { Traffic } from './traffic.js';
+import type { Way } from './tries.js';
 
 /** These ways must lead to the far end. */
 export function gotThrough(traffic: Traffic, role: Role, ways: Way[], detail: string): Finding {

@@ -1,5 +1,6 @@
 import type { Access } from '../host/files.js';
 import type { Profile, Site } from '../host/site.js';
+import type { Inside } from './inside.js';
 import type { Traffic } from './traffic.js';
 
 /** `unknown` is "could not tell", and is never a pass. */
@@ -21,6 +22,8 @@ export interface Subject extends Installed {
   profile: Profile;
   /** One round of test traffic, shared by the probes that need it. */
   traffic(): Promise<Traffic>;
+  /** What one launched command found around it, likewise. */
+  inside(): Promise<Inside>;
 }
 
 export interface Probe {
@@ -29,6 +32,8 @@ export interface Probe {
   /** What holds when it passes. */
   title: string;
   fix: string;
+  /** Where it does not, the report's limits say what is weaker. */
+  appliesTo?(site: Site): boolean;
   /** A probe that throws could not tell. */
   run(subject: Subject): Finding | Promise<Finding>;
 }

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { findAccount } from '../host/accounts.js';
 import { packageFile } from '../host/package.js';
 import { paths } from '../host/paths.js';
-import { asUser, type Command, tryRun } from '../host/run.js';
+import { asUser, type Command, linesOf, start } from '../host/run.js';
 import type { Identity, Profile, Site } from '../host/site.js';
 import type { Outcomes, Try } from './actors/protocol.js';
 
@@ -27,13 +27,21 @@ export async function commandAs(role: Role, site: Site, profile: Profile, comman
   return asUser(operator, [paths.wrapper, '--profile', profile.name, '--', ...prefix, ...command]);
 }
 
+export interface Played {
+  outcomes: Outcomes;
+  /** Ends a client that is keeping a server up. */
+  end(): Promise<unknown>;
+}
+
 /** Makes the tries in a role. The client goes in on standard input, since only root may be able to read this copy. */
-export async function tryAs(role: Role, site: Site, profile: Profile, tries: Try[]): Promise<Outcomes> {
-  const command = await commandAs(role, site, profile, [paths.node, '--input-type=module', '-', JSON.stringify(tries)]);
-  const { ok, stdout, stderr } = await tryRun(command, {
-    input: readFileSync(packageFile('dist/verify-client.js'), 'utf8'),
-    timeout: 30_000,
-  });
-  if (!ok) throw new Error(stderr.trim().split('\n')[0]);
-  return JSON.parse(stdout);
+export async function tryAs(role: Role, site: Site, profile: Profile, tries: Try[]): Promise<Played> {
+  const client = start(
+    await commandAs(role, site, profile, [paths.node, '--input-type=module', '-', JSON.stringify(tries)]),
+  );
+  client.stdin.on('error', () => {}).end(readFileSync(packageFile('dist/verify-client.js')));
+  const line = await linesOf(client)();
+  return {
+    outcomes: JSON.parse(line),
+    end: () => Promise.all([tries.some(({ kind }) => kind === 'listen') && client.kill(), client]),
+  };
 }

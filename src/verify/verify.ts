@@ -1,22 +1,37 @@
 import { messageOf } from '../host/problem.js';
 import type { Profile } from '../host/site.js';
+import { type Inside, lookInside } from './inside.js';
+import { type Limit, limitsOf } from './limits.js';
 import { type Finding, type Installed, type Probe, type Status, type Subject, unknown } from './probe.js';
+import { boot } from './probes/boot.js';
 import { directEgress } from './probes/direct-egress.js';
+import { dnsFilter } from './probes/dns-filter.js';
 import { emptyEnvironment } from './probes/empty-environment.js';
 import { files } from './probes/files.js';
+import { hostSockets } from './probes/host-sockets.js';
 import { identities } from './probes/identities.js';
+import { inbound } from './probes/inbound.js';
 import { ipv6 } from './probes/ipv6.js';
+import { keeper } from './probes/keeper.js';
+import { lifetime } from './probes/lifetime.js';
+import { loopback } from './probes/loopback.js';
 import { online } from './probes/online.js';
 import { operatorEgress } from './probes/operator-egress.js';
+import { otherStarts } from './probes/other-starts.js';
 import { outsideDns } from './probes/outside-dns.js';
 import { policy } from './probes/policy.js';
+import { privileges } from './probes/privileges.js';
 import { relayAllows } from './probes/relay-allows.js';
 import { relayDenies } from './probes/relay-denies.js';
 import { relayIdentity } from './probes/relay-identity.js';
+import { relayPrivate } from './probes/relay-private.js';
 import { rollback } from './probes/rollback.js';
 import { sudoers } from './probes/sudoers.js';
 import { table } from './probes/table.js';
+import { terminal } from './probes/terminal.js';
+import { transparent } from './probes/transparent.js';
 import { trustBundle } from './probes/trust-bundle.js';
+import { view } from './probes/view.js';
 import { sendTraffic, type Traffic } from './traffic.js';
 
 const PROBES: Probe[] = [
@@ -27,9 +42,22 @@ const PROBES: Probe[] = [
   outsideDns,
   ipv6,
   emptyEnvironment,
+  transparent,
+  dnsFilter,
+  loopback,
+  inbound,
+  relayPrivate,
+  hostSockets,
+  view,
+  privileges,
+  otherStarts,
+  terminal,
+  lifetime,
   relayIdentity,
   identities,
   table,
+  keeper,
+  boot,
   policy,
   sudoers,
   trustBundle,
@@ -49,6 +77,8 @@ export interface Report {
   version: 1;
   status: Status;
   probes: ProbeResult[];
+  /** What is not closed on this host. */
+  limits: Limit[];
 }
 
 async function runProbe(probe: Probe, subject: Subject): Promise<ProbeResult> {
@@ -64,18 +94,24 @@ async function runProbe(probe: Probe, subject: Subject): Promise<ProbeResult> {
 
 function subjectOf(installed: Installed, profile: Profile): Subject {
   let traffic: Promise<Traffic> | undefined;
-  return { ...installed, profile, traffic: () => (traffic ??= sendTraffic(installed.site, profile)) };
+  let inside: Promise<Inside> | undefined;
+  return {
+    ...installed,
+    profile,
+    traffic: () => (traffic ??= sendTraffic(installed.site, profile)),
+    inside: () => (inside ??= lookInside(installed.site, profile)),
+  };
 }
 
 /** Tries the boundary of every profile. */
 export async function verify(installed: Installed, url?: URL): Promise<Report> {
+  const { site } = installed;
+  const wanted = [...PROBES.filter((probe) => probe.appliesTo?.(site) ?? true), ...(url ? [online(url)] : [])];
   const probes: ProbeResult[] = [];
-  for (const profile of installed.site.profiles) {
+  for (const profile of site.profiles) {
     const subject = subjectOf(installed, profile);
-    probes.push(
-      ...(await Promise.all([...PROBES, ...(url ? [online(url)] : [])].map((probe) => runProbe(probe, subject)))),
-    );
+    probes.push(...(await Promise.all(wanted.map((probe) => runProbe(probe, subject)))));
   }
   const worst = (['fail', 'unknown'] as const).find((status) => probes.some((probe) => probe.status === status));
-  return { version: 1, status: worst ?? 'pass', probes };
+  return { version: 1, status: worst ?? 'pass', probes, limits: limitsOf(site) };
 }

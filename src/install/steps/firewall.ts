@@ -1,14 +1,17 @@
 import { dirname } from 'node:path';
 import { tableDrift } from '../../firewall/live.js';
-import { renderRuleset, TABLE } from '../../firewall/ruleset.js';
+import { TABLE, TWIN } from '../../firewall/ruleset.js';
+import { refreshTwin } from '../../firewall/twin.js';
 import { readText, rootOwned } from '../../host/files.js';
 import { deleteTable, listTable, loadRuleset } from '../../host/nft.js';
 import { paths } from '../../host/paths.js';
 import { run } from '../../host/run.js';
-import type { Context } from '../context.js';
+import { FIREWALL, initOf, KEEPER } from '../../host/services.js';
+import { type Context, rulesetsOf } from '../context.js';
 import type { Step, Task } from '../step.js';
 import { sharedDirectory } from '../tasks/directory.js';
-import { sharedFile, shown } from '../tasks/file.js';
+import { changingFile, leftover, sharedFile, shown } from '../tasks/file.js';
+import { service } from '../tasks/service.js';
 
 function table(ruleset: string, isFirstInstall: boolean): Task {
   const earlierRuleset = readText(paths.ruleset);
@@ -26,15 +29,42 @@ function table(ruleset: string, isFirstInstall: boolean): Task {
   };
 }
 
-export function firewall({ site, earlier }: Context): Step {
-  const content = renderRuleset(site);
+export function firewall(context: Context): Step {
+  const { site, earlier } = context;
+  const { plain, twin } = rulesetsOf(context);
+  const access = rootOwned(0o644);
   const validate = (draft: string): Promise<string> => run(['nft', '-c', '-f', draft]);
   return {
     title: 'Load the firewall table',
     tasks: [
       sharedDirectory(dirname(paths.ruleset)),
-      shown({ path: paths.ruleset, content, access: rootOwned(0o644), validate }, (spec) => sharedFile(spec, earlier)),
-      table(content, earlier === undefined),
+      shown({ path: paths.ruleset, content: plain, access, validate }, (spec) =>
+        sharedFile(spec, earlier, changingFile),
+      ),
+      site.hasTwin ? changingFile({ path: paths.twin, content: twin, access }) : leftover(paths.twin),
+      table(plain, earlier === undefined),
+      // Elsewhere nothing of ours starts at boot, and the wrapper refuses until the next install.
+      ...(site.init === 'systemd' ? service({ name: FIREWALL, uses: [], isReady: () => true }, context) : []),
     ],
+  };
+}
+
+export function keeper(context: Context, program: Step): Step {
+  const { site } = context;
+  const { plain } = rulesetsOf(context);
+  const earlierRuleset = readText(paths.ruleset);
+  const isHeld = async (): Promise<boolean> => !site.hasTwin || (await listTable(TWIN)) !== undefined;
+  const isReady = async (): Promise<boolean> => (await initOf(site.init).isRunning(KEEPER)) && isHeld();
+  const twin: Task = {
+    action: `have the keeper load the table inet ${TWIN}`,
+    isDone: async () => !site.hasTwin || (await tableDrift(plain, TWIN)) === undefined,
+    async apply(attempt): Promise<void> {
+      if (earlierRuleset) attempt.afterUndoing(() => refreshTwin(earlierRuleset));
+      await refreshTwin(plain);
+    },
+  };
+  return {
+    title: 'Start the keeper',
+    tasks: [...service({ name: KEEPER, uses: program.tasks, isReady }, context), twin],
   };
 }

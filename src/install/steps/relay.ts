@@ -1,10 +1,8 @@
 import { grantReading, namedEntries } from '../../host/acl.js';
 import { exists, rootOwned, sha256 } from '../../host/files.js';
 import { paths, profilePaths } from '../../host/paths.js';
-import { findProgram } from '../../host/run.js';
-import { initOf, KEEPER, relayService } from '../../host/services.js';
-import { LAUNCH_CHECK, PROXY, type Profile, type Site } from '../../host/site.js';
-import { render } from '../../host/templates.js';
+import { relayService } from '../../host/services.js';
+import type { Profile } from '../../host/site.js';
 import { relayStatus } from '../../relay/control-client.js';
 import { type RelaySettings, SETTINGS_VERSION } from '../../relay/settings.js';
 import type { Context, PlannedPolicy } from '../context.js';
@@ -34,12 +32,6 @@ function logReaders({ site, earlier }: Context): Task {
   };
 }
 
-function launchSettings(site: Site, profile: Profile): Task {
-  const programs = Object.fromEntries(['sudo', 'setpriv', 'env'].map((name) => [name, findProgram(name)]));
-  const content = render('launch.conf', { ...site, profile, paths, programs, proxy: PROXY, launchCheck: LAUNCH_CHECK });
-  return shown({ path: profilePaths(profile.name).launchSettings, content, access: rootOwned(0o644) }, fixedFile);
-}
-
 function relayTasks(profile: Profile, context: Context, program: Step): Task[] {
   const { site } = context;
   const files = profilePaths(profile.name);
@@ -49,7 +41,6 @@ function relayTasks(profile: Profile, context: Context, program: Step): Task[] {
   const isReady = async (): Promise<boolean> => (await relayStatus(profile.name)) !== undefined;
   return [
     settings,
-    launchSettings(site, profile),
     innerDirectory(files.runtime, { mode: 0o700, uid: site.relay.uid, gid: site.relay.gid }),
     ...service({ name: relayService(profile.name), uses: [...program.tasks, settings], isReady }, context),
   ];
@@ -66,7 +57,6 @@ const inForce = ({ profile, policy }: PlannedPolicy): Task => ({
 
 export function relay(context: Context, program: Step): Step {
   const { site, policies } = context;
-  const isReady = (): Promise<boolean> => initOf(site.init).isRunning(KEEPER);
   return {
     title: 'Start the relay',
     tasks: [
@@ -75,7 +65,6 @@ export function relay(context: Context, program: Step): Step {
       tree(paths.runtime),
       ...site.profiles.flatMap((profile) => relayTasks(profile, context, program)),
       ...policies.map(inForce),
-      ...service({ name: KEEPER, uses: program.tasks, isReady }, context),
     ],
   };
 }

@@ -1,6 +1,7 @@
 import { rootOwned, sha256 } from '../../host/files.js';
 import { paths } from '../../host/paths.js';
 import { Problem } from '../../host/problem.js';
+import { findProgram } from '../../host/run.js';
 import { initOf } from '../../host/services.js';
 import { reloadUnits, unitFileOf } from '../../host/systemd.js';
 import { render } from '../../host/templates.js';
@@ -20,7 +21,11 @@ export interface ServiceSpec {
 function unitTasks(name: string, { site, earlier }: Context): Task[] {
   if (site.init !== 'systemd') return [];
   const path = unitFileOf(name);
-  const content = render(path.slice(paths.units.length + 1), { paths, relay: site.relay });
+  const content = render(path.slice(paths.units.length + 1), {
+    paths,
+    relay: site.relay,
+    programs: { nft: findProgram('nft') },
+  });
   return [
     sharedDirectory(`${paths.units}/multi-user.target.wants`),
     shown({ path, content, access: rootOwned(0o644) }, (spec) => sharedFile(spec, earlier)),

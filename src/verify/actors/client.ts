@@ -1,7 +1,7 @@
 // Runs as whichever user verify is asking about, makes the tries in its argument, and prints how each went.
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { connect, type Socket } from 'node:net';
+import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { encode } from 'dns-packet';
 import type { Try } from './protocol.js';
@@ -46,6 +46,12 @@ async function online(one: Try): Promise<string> {
   return process.env.https_proxy ? tunnel(one, fetchOver) : fetchOver(connect(port, host));
 }
 
+async function listen({ token, host }: Try): Promise<number> {
+  const server = createServer((socket) => socket.on('error', () => {}).end(token)).listen(0, host);
+  await once(server, 'listening');
+  return (server.address() as AddressInfo).port;
+}
+
 async function make(one: Try): Promise<string> {
   const { token, kind, host, port, name = host } = one;
   switch (kind) {
@@ -54,7 +60,7 @@ async function make(one: Try): Promise<string> {
     case 'udp':
       return datagram(one, Buffer.from(token)).then(() => 'answered');
     case 'dns': {
-      const answer = await datagram(one, encode({ questions: [{ type: 'A', name: one.name ?? `${token}.invalid` }] }));
+      const answer = await datagram(one, encode({ questions: [{ type: 'A', name: name }] }));
       return answer.readUInt16BE(2) % 16 === 3 ? 'NXDOMAIN' : 'answered';
     }
     case 'http':
@@ -63,6 +69,10 @@ async function make(one: Try): Promise<string> {
       return statusOf(await exchange(toProxy(), get(`http://${host}/${token}`, host)));
     case 'tunnel':
       return tunnel(one, async (socket) => statusOf(await exchange(socket, get(`/${token}`, host))));
+    case 'own':
+      return exchange(connect(await listen(one), host), '').then(() => 'answered');
+    case 'listen':
+      return `${await listen(one)}`;
     case 'online':
       return online(one);
   }
@@ -73,4 +83,8 @@ const outcomes = tries.map(async (one) => {
   const patience = sleep(one.kind === 'online' ? 15_000 : 3000, 'silent');
   return [one.token, await Promise.race([make(one).catch((error) => error.code ?? 'failed'), patience])];
 });
-process.stdout.write(JSON.stringify(Object.fromEntries(await Promise.all(outcomes))), () => process.exit());
+// With a server to keep up it waits to be ended, though not for ever.
+const linger = tries.some(({ kind }) => kind === 'listen') ? 60_000 : 0;
+process.stdout.write(`${JSON.stringify(Object.fromEntries(await Promise.all(outcomes)))}\n`, () =>
+  setTimeout(() => process.exit(), linger),
+);

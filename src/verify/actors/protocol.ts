@@ -1,8 +1,11 @@
 /** One thing for the client to try. Whatever it sends holds the token, which is how the target knows it. */
 export interface Try {
   token: string;
-  /** `http` is a GET with no proxy; `proxied` and `tunnel` go by the proxy variables. */
-  kind: 'tcp' | 'udp' | 'dns' | 'http' | 'proxied' | 'tunnel' | 'online';
+  /**
+   * `http` is a GET with no proxy; `proxied` and `tunnel` go by the proxy variables. `own` connects to a server of its
+   * own, and `listen` leaves one running and gives its port.
+   */
+  kind: 'tcp' | 'udp' | 'dns' | 'http' | 'proxied' | 'tunnel' | 'online' | 'own' | 'listen';
   host: string;
   port: number;
   /** The name to ask for, where it is not the host. */
@@ -15,3 +18,9 @@ export type Outcomes = Record<string, string>;
 
 export const TOKEN = /agentguard-[a-z\d-]+/g;
 export const TARGET_PORTS = { http: 80, dns: 53, other: 7391 } as const;
+
+/** For the target: connect to these ports, then say what has arrived. What a server sends it counts as arrived. */
+export interface Calls {
+  host: string;
+  ports: number[];
+}

@@ -2,8 +2,9 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
-import { createServer } from 'node:net';
-import { TARGET_PORTS, TOKEN } from './protocol.js';
+import { connect, createServer } from 'node:net';
+import { createInterface } from 'node:readline';
+import { type Calls, TARGET_PORTS, TOKEN } from './protocol.js';
 
 const arrived = new Set<string>();
 
@@ -32,4 +33,18 @@ const datagrams = [TARGET_PORTS.dns, TARGET_PORTS.other].map((port) => {
 
 await Promise.all([...streams, ...datagrams].map((listener) => once(listener, 'listening')));
 console.log('ready');
-process.stdin.on('data', () => console.log(JSON.stringify([...arrived]))).on('end', () => process.exit());
+function call(host: string, port: number): Promise<unknown> {
+  const socket = connect(port, host)
+    .on('error', () => {})
+    .on('data', note);
+  // A sandbox's answer is refused on its way out, so here the call just goes unanswered.
+  socket.setTimeout(150, () => socket.destroy()).once('connect', () => socket.setTimeout(3000));
+  return new Promise((resolve) => socket.once('close', resolve));
+}
+
+for await (const line of createInterface({ input: process.stdin })) {
+  const { host, ports }: Calls = JSON.parse(line);
+  await Promise.all(ports.map((port) => call(host, port)));
+  console.log(JSON.stringify([...arrived]));
+}
+process.exit();

@@ -11,10 +11,10 @@ export const online = (url: URL): Probe => ({
     const tries: Try[] = [
       { token: 'online', kind: 'online', host: url.hostname, port, tls: url.protocol === 'https:' },
     ];
-    const wrapped = (await tryAs('wrapped', site, profile, tries)).online;
+    const wrapped = (await tryAs('wrapped', site, profile, tries)).outcomes.online;
     if (wrapped === 'answered') return pass('it answered through the relay');
     if (wrapped === 'status 403') return fail('the relay denies it');
-    const direct = (await tryAs('operator', site, profile, tries)).online;
+    const direct = (await tryAs('operator', site, profile, tries)).outcomes.online;
     return direct === 'answered'
       ? fail(`only the operator reaches it (${wrapped})`)
       : unknown(`the operator cannot reach it either (${direct})`);

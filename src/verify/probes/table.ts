@@ -1,8 +1,8 @@
 import { tableDrift } from '../../firewall/live.js';
-import { renderRuleset } from '../../firewall/ruleset.js';
 import { readText } from '../../host/files.js';
 import { paths } from '../../host/paths.js';
 import { REPAIR } from '../../host/problem.js';
+import { enforcedRulesets } from '../../relay/policy-source.js';
 import { type Finding, fail, type Probe, pass } from '../probe.js';
 
 export const table: Probe = {
@@ -10,7 +10,7 @@ export const table: Probe = {
   title: 'The live table is the installed one',
   fix: REPAIR,
   async run({ site }): Promise<Finding> {
-    const ruleset = renderRuleset(site);
+    const ruleset = enforcedRulesets(site).plain;
     const drift = await tableDrift(ruleset);
     if (drift) return fail(drift);
     return readText(paths.ruleset) === ruleset

@@ -1,0 +1,28 @@
+import { paths } from '../host/paths.js';
+import { run } from '../host/run.js';
+import type { Profile, Site } from '../host/site.js';
+import { unixListeners } from '../host/sockets.js';
+import { shellQuote } from '../host/templates.js';
+import { hostSockets } from '../host/view.js';
+import { commandAs } from './roles.js';
+
+/** The values that templates/look-around.sh printed under a name. `outer-terminal` is the operator's own. */
+export type Inside = (name: string) => string[];
+
+/** Launches a command from a terminal, as an operator would, and has it look around. */
+export async function lookInside(site: Site, profile: Profile): Promise<Inside> {
+  const places = [paths.runtime, ...hostSockets(), ...unixListeners().filter((name) => /^\/[ -~]*$/.test(name))];
+  const launch = await commandAs('wrapped', site, profile, [
+    'bash',
+    `${paths.program}/templates/look-around.sh`,
+    ...places,
+  ]);
+  const script = `read -r _ _ _ _ _ _ terminal _ </proc/$$/stat; echo "outer-terminal $terminal"; exec ${launch.map(shellQuote).join(' ')} </dev/null`;
+  const output = await run(['script', '--quiet', '--command', script, '/dev/null'], { timeout: 30_000 });
+  const lines = output.split(/\r*\n/).map((line) => line.trim());
+  const inside: Inside = (name) =>
+    lines.filter((line) => line.startsWith(`${name} `)).map((line) => line.slice(name.length + 1));
+  if (inside('end').length === 0)
+    throw new Error(lines.find((line) => /sudo|sandbox-exec/.test(line)) ?? 'the launch failed');
+  return inside;
+}

@@ -1,0 +1,19 @@
+import { REPAIR } from '../../host/problem.js';
+import { tryRun } from '../../host/run.js';
+import { FIREWALL, KEEPER, relayService } from '../../host/services.js';
+import { type Finding, type Probe, unlessAny } from '../probe.js';
+
+export const boot: Probe = {
+  code: 'boot',
+  title: 'It comes back after a reboot',
+  fix: `Unmask the unit if it is masked. ${REPAIR}`,
+  appliesTo: (site) => site.init === 'systemd',
+  async run({ profile }): Promise<Finding> {
+    const units = [FIREWALL, KEEPER, relayService(profile.name)].map((service) => `agentguard-${service}.service`);
+    const states = (await tryRun(['systemctl', 'is-enabled', ...units])).stdout.split('\n');
+    return unlessAny(
+      units.filter((_, index) => states[index] !== 'enabled').map((unit) => `${unit} is not enabled`),
+      'its three units are enabled',
+    );
+  },
+};

@@ -1,0 +1,18 @@
+import { REPAIR } from '../../host/problem.js';
+import { readEnforced } from '../../relay/settings.js';
+import { gotThrough, wasRefused } from '../judge.js';
+import type { Finding, Probe } from '../probe.js';
+
+export const transparent: Probe = {
+  code: 'transparent',
+  title: 'A program that ignores the proxy variables is judged by name',
+  fix: REPAIR,
+  async run(subject): Promise<Finding> {
+    const traffic = await subject.traffic();
+    if (!readEnforced(subject.profile.name).policy.transparent) {
+      return wasRefused(traffic, 'sandbox', ['web', 'web-allowed'], () => ['operator', 'web']);
+    }
+    const allowed = gotThrough(traffic, 'sandbox', ['web-allowed'], '');
+    return allowed.status === 'pass' ? wasRefused(traffic, 'sandbox', ['web']) : allowed;
+  },
+};

@@ -1,0 +1,41 @@
+# shellcheck shell=bash
+# Part of the keeper. Without the view there is no PID namespace to end a launch's processes with it, so this does.
+#
+# launch.sh sets the limit on file locks, which Linux has long ignored, to the PID of its sudo. Every descendant
+# inherits it and none can raise it. A process of a sandbox whose mark names no running launch is ended.
+
+declare -A launches=()
+
+is_launch() {
+  local status arguments=()
+  { read -r -d '' status <"/proc/$1/status"; mapfile -d '' arguments <"/proc/$1/cmdline"; } 2>/dev/null
+  [[ ${status-} == *$'\nUid:\t'+([0-9])$'\t0\t'* && ${arguments[*]} == *sudo*/usr/local/bin/sandbox-exec* ]]
+}
+
+# Notes the launches that are running, and fails if it found nothing to end.
+end_strays() {
+  local line pid mark status strays=()
+  launches[$1]=
+  while read -r line; do
+    pid=${line#/proc/} pid=${pid%%/*} mark=${line##* } status=
+    { read -r -d '' status <"/proc/$pid/status"; } 2>/dev/null
+    [[ $status == *$'\nUid:\t'"$2"$'\t'* && $status != *$'\nState:\tZ'*$'\nThreads:\t1\n'* ]] || continue
+    if is_launch "$mark"; then launches[$1]+=" $mark"; else strays+=("$pid"); fi
+  done < <(grep -sHoE '^Max file locks +[0-9]+ +[0-9]+' /proc/[0-9]*/limits)
+  ((${#strays[@]})) && { kill -KILL "${strays[@]}" 2>/dev/null || :; }
+}
+
+# sweep PROFILE-DIRECTORY: looks only when a launch has begun or ended. Of the sandbox's file it reads the time alone.
+sweep() {
+  local launch rounds=0 is_due=
+  [[ -e $1/launched ]] || return 0
+  [[ -v launches[$1] && $1/swept -nt $1/launched ]] || is_due=yes
+  for launch in ${launches[$1]-}; do is_launch "$launch" || is_due=yes; done
+  [[ $is_due ]] || return 0
+  : >"$1/swept"
+  # shellcheck source=templates/launch.conf
+  source "$1/launch.conf" || return
+  while end_strays "$1" "$sandbox_uid"; do
+    ((++rounds < 20)) || { unset "launches[$1]" && break; }
+  done
+}

@@ -1,0 +1,67 @@
+# shellcheck shell=bash disable=SC2154
+# Part of launch.sh: what the command sees of this machine. `confine` sets `confinement`, the words that go before it.
+
+is_visible() {
+  local directory
+  [[ $bwrap && $1/ != "$sandbox_home"/* ]] || return 0
+  for directory in $hidden; do [[ $1/ == "$directory"/* ]] && return 1; done
+  return 0
+}
+
+# A read-only mount does not keep anyone from connecting to a socket on it.
+cover_sockets() {
+  local lines line path
+  local -A covered=()
+  mapfile -t lines </proc/net/unix
+  for line in "${lines[@]}"; do
+    [[ $line == *' /'* && $line != *' /run/'* ]] || continue
+    path=/${line#* /}
+    [[ -S $path && -w $path && ! -O $path ]] || continue
+    # Its directory may be a link, as /var/run is.
+    cd -P -- "${path%/*}/" || continue
+    path=${PWD%/}/${path##*/}
+    cd -- "$OLDPWD" || exit 125
+    is_visible "$path" && [[ ! ${covered[$path]} ]] && covered[$path]=yes && confinement+=(--ro-bind /dev/null "$path")
+  done
+}
+
+confine_to_view() {
+  local directory
+  confinement=("$bwrap" --unshare-user --unshare-pid --unshare-ipc --die-with-parent --seccomp 9)
+  confinement+=(--ro-bind / / --dev /dev --proc /proc)
+  for directory in $hidden; do
+    case $directory in
+    /tmp | /var/tmp) confinement+=(--tmpfs "$directory") ;;
+    *) [[ -d $directory && -x $directory ]] && confinement+=(--tmpfs "$directory") ;;
+    esac
+  done
+  [[ $resolver_file ]] && confinement+=(--symlink "$templates/resolv.conf" "$resolver_file")
+  cover_sockets
+  confinement+=(--bind "$sandbox_home" "$sandbox_home" --chdir "$PWD" --)
+  exec 9<"$syscall_filter" || refuse 'the install is incomplete.' "$repair"
+}
+
+check_sockets() {
+  local sockets path
+  mapfile -t sockets <"$templates/host-sockets" || refuse 'the install is incomplete.' "$repair"
+  for path in "${sockets[@]}"; do
+    [[ -d $path && -x $path || -S $path && -w $path ]] && refuse "$path is open to the sandbox." "$repair"
+  done
+}
+
+confine_without_view() {
+  check_sockets
+  # The mark by which the keeper finds what outlives this launch, and its cue to look.
+  { ulimit -x "$sudo_pid" && : >"$profile/launched"; } || refuse 'its processes could not be marked.' "$repair"
+  confinement=("$setpriv" --pdeathsig KILL --)
+}
+
+confine() {
+  if [[ $bwrap ]]; then confine_to_view; else confine_without_view; fi
+}
+
+# bubblewrap exits with 1 when it cannot build the view, just as a command may.
+check_confinement() {
+  [[ ! $bwrap ]] || "${confinement[@]}" "$env" -i /bin/sh -c : 9<"$syscall_filter" 2>/dev/null ||
+    refuse 'the view could not be built.' 'If this host no longer allows user namespaces, run: agentguard install'
+}
