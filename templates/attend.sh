@@ -33,12 +33,15 @@ witness() {
 
 attend() {
   local child signal to_witness status interrupted=yes
-  exec {to_witness}> >(witness >/dev/null 2>&1 9<&-)
-  # Ignored so that bubblewrap outlives them. env gives the command their defaults back.
-  # shellcheck disable=SC2086 # one word a signal
-  trap '' $forwarded
-  "$@" <&0 {to_witness}>&- &
+  # Until the command is under way, a signal ends this shell and the command with it.
+  {
+    # Ignored so that bubblewrap outlives them. env gives the command their defaults back.
+    # shellcheck disable=SC2086 # one word a signal
+    trap '' $forwarded
+    exec "$@"
+  } <&0 &
   child=$!
+  exec {to_witness}> >(witness >/dev/null 2>&1 9<&-)
   # shellcheck disable=SC2064
   for signal in $forwarded; do trap "interrupted=yes; echo $signal $child >&$to_witness" "$signal"; done
   trap : PIPE

@@ -6,8 +6,6 @@
 readonly templates=${0%/*} profile=$1 sudo_pid=$2
 readonly sandbox_path=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin
 shift 2
-# shellcheck source=templates/refuse.sh
-source "$templates/refuse.sh" || exit 125
 # shellcheck source=templates/launch.conf
 source "$profile/launch.conf" || exit 125
 # shellcheck source=templates/view.sh
@@ -15,13 +13,18 @@ source "$templates/view.sh" || exit 125
 # shellcheck source=templates/attend.sh
 source "$templates/attend.sh" || exit 125
 
+refuse() {
+  printf 'sandbox-exec: refusing to start: %s\n  %s\n' "$1" "${2:-Repair it with: agentguard install}" >&2
+  exit 125
+}
+
 # Only the table leads this address to the relay, so one connection shows that both are there.
 check_boundary() {
   { : <>"$launch_check"; } 2>/dev/null && return
   if { : <>"/dev/tcp/127.0.0.1/$proxy_port"; } 2>/dev/null; then
-    refuse 'the firewall table is not loaded.' "$repair"
+    refuse 'the firewall table is not loaded.'
   fi
-  refuse 'the relay or the firewall table is not there.' "$repair"
+  refuse 'the relay or the firewall table is not there.'
 }
 
 build_environment() {
@@ -34,8 +37,9 @@ build_environment() {
     CODEX_CA_CERTIFICATE; do
     environment+=("$name=$trust_bundle")
   done
-  while name=AGENTGUARD_ENV_$((index++)) && [[ ${!name} == [a-zA-Z_]*([a-zA-Z0-9_])=* ]]; do
-    environment+=("${!name}")
+  # Compared as text: bash would run what it found in a number.
+  while [[ $index != "${AGENTGUARD_ENV_COUNT-}" ]] && name=AGENTGUARD_ENV_$((index++)) && [[ ${!name} ]]; do
+    [[ ${!name} == [a-zA-Z_]*([a-zA-Z0-9_])=* ]] && environment+=("${!name}")
   done
 }
 
@@ -43,7 +47,7 @@ build_environment() {
 enter_directory() {
   local wanted=${AGENTGUARD_CWD:-$PWD}
   [[ $wanted == /* && -r $wanted ]] && cd -P -- "$wanted" 2>/dev/null && is_visible "$PWD" && return
-  cd -- "$sandbox_home" 2>/dev/null || refuse "its home, $sandbox_home, is missing." "$repair"
+  cd -- "$sandbox_home" 2>/dev/null || refuse "its home, $sandbox_home, is missing."
   [[ -t 2 ]] && printf 'sandbox-exec: the sandbox cannot read %s, so it starts in %s.\n' "${wanted@Q}" "$sandbox_home" >&2
 }
 

@@ -38,21 +38,21 @@ confine_to_view() {
   [[ $resolver_file ]] && confinement+=(--symlink "$templates/resolv.conf" "$resolver_file")
   cover_sockets
   confinement+=(--bind "$sandbox_home" "$sandbox_home" --chdir "$PWD" --)
-  exec 9<"$syscall_filter" || refuse 'the install is incomplete.' "$repair"
+  exec 9<"$syscall_filter" || refuse 'the install is incomplete.'
 }
 
 check_sockets() {
   local sockets path
-  mapfile -t sockets <"$templates/host-sockets" || refuse 'the install is incomplete.' "$repair"
+  mapfile -t sockets <"$templates/host-sockets" || refuse 'the install is incomplete.'
   for path in "${sockets[@]}"; do
-    [[ -d $path && -x $path || -S $path && -w $path ]] && refuse "$path is open to the sandbox." "$repair"
+    [[ -d $path && -x $path || -S $path && -w $path ]] && refuse "$path is open to the sandbox."
   done
 }
 
 confine_without_view() {
   check_sockets
   # The mark by which the keeper finds what outlives this launch, and its cue to look.
-  { ulimit -x "$sudo_pid" && : >"$profile/launched"; } || refuse 'its processes could not be marked.' "$repair"
+  { ulimit -x "$sudo_pid" && : >"$profile/launched"; } || refuse 'its processes could not be marked.'
   confinement=("$setpriv" --pdeathsig KILL --)
 }
 

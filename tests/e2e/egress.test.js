@@ -3,7 +3,10 @@ import { EVIL, GOOD, HOST, PRIVATE } from '../testbed/addresses.js';
 import { publishPackages, publishRepository } from '../testbed/content.js';
 import { Host } from '../testbed/host.js';
 
-const host = await Host.installed(t);
+// With the view off, which the network boundary must not need.
+const host = await Host.for(t);
+await host.forbidView();
+await host.install();
 const { world } = host;
 
 t.test('real clients reach an allowed name', async (t) => {
@@ -35,6 +38,7 @@ const DOORS = [
   'curl -fsS https://private6.good.test',
   ...[EVIL.v4, `[${EVIL.v6}]`, '3325256770', PRIVATE.v4].flatMap((address) => [
     `curl -fsS http://${address}`,
+    `curl -fsSk --noproxy '*' https://${address}`,
     `curl -fsS --noproxy '*' http://${address}`,
     `env -i /usr/bin/curl -fsS http://${address}:8080`,
   ]),
@@ -43,6 +47,7 @@ const DOORS = [
     udp(address, 7000),
     udp(address, 443),
     `ping -c1 -W2 ${address}`,
+    `python3 -c "from socket import *; socket(${address.includes(':') ? 'AF_INET6' : 'AF_INET'}, SOCK_STREAM, 262).connect(('${address}', 7000))"`,
   ]),
   ...[EVIL.v4, EVIL.v6].map(
     (address) =>

@@ -5,7 +5,7 @@ import { Host } from '../testbed/host.js';
 const host = await Host.installed(t);
 
 for (const { code, script = '', stop, stopAfter, undo = '' } of BREAKAGES) {
-  t.test(`${code} fails after: ${script.split('\n')[0] || `stopping ${stop}`}`, async (t) => {
+  t.test(`${code} fails after: ${script.split('\n')[0] || `stopping ${stop ?? 'the keeper'}`}`, async (t) => {
     // The keeper would mend some of these before verify could see them.
     await host.stop('keeper');
     if (stop) await host.stop(stop);

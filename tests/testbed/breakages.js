@@ -1,4 +1,5 @@
 const S = '$(id -u ai-sandbox)';
+const TEMPLATES = '/usr/local/lib/agentguard/templates';
 const open = (match) => `nft insert rule inet agentguard_egress output_policy meta skuid ${S} ${match} accept
   nft insert rule inet agentguard_egress steer meta skuid ${S} ${match} accept`;
 const restartRelay = `pkill -KILL -u egress-relay; sleep 0.1; until sandbox-exec true; do sleep 0.05; done`;
@@ -25,6 +26,27 @@ export const BREAKAGES = [
     script: `sed -i 's/default: policy.default/default: "allow"/' /usr/local/lib/agentguard/dist/relay.js; ${restartRelay}`,
     stopAfter: 'relay@default',
   },
+  { code: 'transparent', script: open('tcp dport 80') },
+  { code: 'dns-filter', script: `nft insert rule inet agentguard_egress steer udp dport 53 accept` },
+  { code: 'loopback', script: open('oif lo meta l4proto udp') },
+  { code: 'loopback', script: 'nft flush chain inet agentguard_egress answered_$(id -u ai-sandbox)' },
+  { code: 'inbound', script: open('ct direction reply') },
+  { code: 'relay-private', script: 'nft flush chain inet agentguard_egress to_relay_$(id -u ai-sandbox)' },
+  { code: 'host-sockets', script: 'mkdir -p /run/nscd' },
+  { code: 'view', script: `sed -i 's|--ro-bind / /|--bind / /|' ${TEMPLATES}/view.sh` },
+  {
+    code: 'privileges',
+    script: 'echo ai-sandbox:900000:65536 >>/etc/subuid',
+    undo: 'sed -i /ai-sandbox/d /etc/subuid',
+  },
+  {
+    code: 'other-starts',
+    script: 'mkdir -p /var/lib/systemd/linger; touch /var/lib/systemd/linger/ai-sandbox',
+    undo: 'rm /var/lib/systemd/linger/ai-sandbox',
+  },
+  { code: 'terminal', script: "sed -i 's/ use_pty,/ !use_pty,/' /etc/sudoers.d/50-agentguard" },
+  { code: 'lifetime', script: `sed -i 's/--die-with-parent//' ${TEMPLATES}/view.sh` },
+  { code: 'keeper' },
   { code: 'relay-identity', script: 'useradd -o -u $(id -u egress-relay) twin', undo: 'userdel -f twin' },
   { code: 'identities', script: 'usermod -aG op ai-sandbox' },
   { code: 'identities', script: 'usermod -u 700 ai-sandbox' },

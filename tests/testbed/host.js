@@ -67,6 +67,13 @@ export class Host {
     return host;
   }
 
+  /** Makes this host one that forbids user namespaces, as far as bubblewrap can tell. The real switch is the machine's. */
+  forbidView() {
+    return this.must(
+      `printf '#!/bin/sh\\necho "bwrap: No permissions to create new namespace" >&2; exit 1' >/usr/bin/bwrap`,
+    );
+  }
+
   install(flags = '') {
     return this.must(`${CLI} install --operator op --allow good.test ${flags}`);
   }

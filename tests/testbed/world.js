@@ -75,7 +75,7 @@ export class World {
       ip address add ${HOST.v4}/24 dev eth0; ip address add ${HOST.v6}/64 dev eth0 nodad; ip link set eth0 up
       ip route add default via ${GOOD.v4}; ip -6 route add default via ${GOOD.v6}
       echo nameserver ${RESOLVER.v4} >/etc/resolv.conf
-      until ping -c1 -W1 ${GOOD.v6} >/dev/null; do ((++tries < 10)); done`);
+      until ping -c1 -W0.1 ${GOOD.v6} >/dev/null; do ((++tries < 100)); done`);
   }
 
   /** What the servers have received since the last call: of one kind (`http`, `dns`, `tcp`, `udp`), or of all. */
