@@ -38,10 +38,10 @@ attend() {
     # Ignored so that bubblewrap outlives them. env gives the command their defaults back.
     # shellcheck disable=SC2086 # one word a signal
     trap '' $forwarded
-    exec "$@"
+    exec "$@" {to_relay}>&-
   } <&0 &
   child=$!
-  exec {to_witness}> >(witness >/dev/null 2>&1 9<&-)
+  exec {to_witness}> >(witness >/dev/null 2>&1 9<&- {to_relay}>&-)
   # shellcheck disable=SC2064
   for signal in $forwarded; do trap "interrupted=yes; echo $signal $child >&$to_witness" "$signal"; done
   trap : PIPE

@@ -13,6 +13,8 @@ readonly table=agentguard_egress
 
 # shellcheck source=templates/sweep.sh
 source "$program/templates/sweep.sh"
+# shellcheck source=templates/refusals.sh
+source "$program/templates/refusals.sh"
 
 is_alive() { [[ $1 ]] && kill -0 "$1" 2>/dev/null; }
 
@@ -100,6 +102,7 @@ while :; do
   for profile in "$state"/profiles/*; do
     sync_policy "${profile##*/}"
     sweep "$profile"
+    collect_refusals "$profile"
   done
   handle_events
 done

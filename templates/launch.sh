@@ -12,6 +12,8 @@ source "$profile/launch.conf" || exit 125
 source "$templates/view.sh" || exit 125
 # shellcheck source=templates/attend.sh
 source "$templates/attend.sh" || exit 125
+# shellcheck source=templates/notice.sh
+source "$templates/notice.sh" || exit 125
 
 refuse() {
   printf 'sandbox-exec: refusing to start: %s\n  %s\n' "$1" "${2:-Repair it with: agentguard install}" >&2
@@ -20,7 +22,7 @@ refuse() {
 
 # Only the table leads this address to the relay, so one connection shows that both are there.
 check_boundary() {
-  { : <>"$launch_check"; } 2>/dev/null && return
+  { exec {to_relay}<>"$launch_check"; } 2>/dev/null && return
   if { : <>"/dev/tcp/127.0.0.1/$proxy_port"; } 2>/dev/null; then
     refuse 'the firewall table is not loaded.'
   fi
@@ -37,6 +39,8 @@ build_environment() {
     CODEX_CA_CERTIFICATE; do
     environment+=("$name=$trust_bundle")
   done
+  # What the presets need, such as the address of a company's package mirror.
+  [[ -s $profile/environment ]] && mapfile -t -O "${#environment[@]}" environment <"$profile/environment"
   # Compared as text: bash would run what it found in a number.
   while [[ $index != "${AGENTGUARD_ENV_COUNT-}" ]] && name=AGENTGUARD_ENV_$((index++)) && [[ ${!name} ]]; do
     [[ ${!name} == [a-zA-Z_]*([a-zA-Z0-9_])=* ]] && environment+=("${!name}")
@@ -68,6 +72,8 @@ wrap_command() {
 # Its sudo ended before the kernel was asked to tell us.
 [[ $PPID == "$sudo_pid" ]] || exit 125
 check_boundary
+watch_denials
+: >"$profile/launched"
 build_environment
 enter_directory
 wrap_command "$@"
@@ -75,4 +81,6 @@ confine
 attend "${confinement[@]}" "${command[@]}"
 status=$?
 ((status == 1)) && check_confinement
+: >"$profile/launched"
+print_denials
 exit "$status"

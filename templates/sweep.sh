@@ -35,6 +35,7 @@ sweep() {
   : >"$1/swept"
   # shellcheck source=templates/launch.conf
   source "$1/launch.conf" || return
+  [[ $bwrap ]] && launches[$1]= && return
   while end_strays "$1" "$sandbox_uid"; do
     ((++rounds < 20)) || { unset "launches[$1]" && break; }
   done

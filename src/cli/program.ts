@@ -2,13 +2,18 @@ import { Command } from 'commander';
 import { packageVersion } from '../host/package.js';
 import { printable } from '../host/problem.js';
 import { withExamples } from './command.js';
+import { addCompletion } from './completion.js';
+import { addExplain } from './explain.js';
 import { addInstall } from './install.js';
+import { addLearn } from './learn.js';
+import { addLogs } from './logs.js';
 import { addPolicy } from './policy.js';
 import { addRollback } from './rollback.js';
 import { addRuleCommands } from './rules.js';
 import { addStatus } from './status.js';
 import { addSync } from './sync.js';
 import { addVerify } from './verify.js';
+import { addWorkspace } from './workspace.js';
 
 export function createProgram(): Command {
   const program = new Command('agentguard')
@@ -28,7 +33,21 @@ export function createProgram(): Command {
             .join('\n'),
         ),
     });
-  for (const add of [addInstall, addVerify, addStatus, addRuleCommands, addPolicy, addRollback, addSync]) add(program);
+  for (const add of [
+    addInstall,
+    addVerify,
+    addStatus,
+    addRuleCommands,
+    addPolicy,
+    addExplain,
+    addLogs,
+    addLearn,
+    addWorkspace,
+    addRollback,
+    addCompletion,
+    addSync,
+  ])
+    add(program);
   return withExamples(
     program,
     'agentguard install --allow github.com',

@@ -34,7 +34,7 @@ export interface ProfilePaths {
   enforced: string;
   relaySettings: string;
   launchSettings: string;
-  /** Touched by each launch that has no view. */
+  /** Touched when a launch begins and ends, and every two seconds in between. */
   launched: string;
   log: string;
   /** Writable by the relay, for its control socket. */

@@ -1,0 +1,4 @@
+# shellcheck shell=bash
+# Part of the keeper.
+
+collect_refusals() { :; }
