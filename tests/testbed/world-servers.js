@@ -22,6 +22,14 @@ function answer(query) {
   return { ...query, type: 'response', flags: dns.RECURSION_AVAILABLE | (found ? 0 : 3), answers, additionals: [] };
 }
 
+function answerDatagram(bytes) {
+  try {
+    return dns.encode(answer(dns.decode(bytes)));
+  } catch {
+    return echo('udp')(bytes);
+  }
+}
+
 function onRequest(request, response) {
   note('http', `${request.headers.host}${request.url}`);
   serveWeb(request, response, directory);
@@ -47,7 +55,7 @@ const listeners = [
   tcp(7000, echo('tcp')),
   tcp(53, (bytes) => dns.streamEncode(answer(dns.streamDecode(bytes)))),
   ...addresses.flatMap((address) => [443, 7000].map((port) => udp(address, port, echo('udp')))),
-  ...addresses.map((address) => udp(address, 53, (bytes) => dns.encode(answer(dns.decode(bytes))))),
+  ...addresses.map((address) => udp(address, 53, answerDatagram)),
 ];
 await Promise.all(listeners.map((listener) => once(listener, 'listening')));
 
