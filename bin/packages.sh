@@ -46,6 +46,7 @@ script bsdutils util-linux-script util-linux
 ip iproute2 iproute iproute2
 setpriv util-linux util-linux util-linux
 useradd passwd shadow-utils shadow
+awk gawk gawk gawk
 find findutils findutils findutils
 curl curl curl curl
 LIST

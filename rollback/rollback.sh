@@ -14,6 +14,9 @@ kept=/var/lib/agentguard-kept
 lock=/run/agentguard.lock
 units=/etc/systemd/system
 mark=.made-by-agentguard
+# The checkout's own, where this script is run from one.
+workspace_script=$(dirname "$(readlink -f "$0")")/../templates/workspace.sh
+[ -f "$program/templates/workspace.sh" ] && workspace_script=$program/templates/workspace.sh
 dry_run=
 purge=
 found=
@@ -168,6 +171,13 @@ remove_table() {
   fi
 }
 
+revoke_workspaces() {
+  for record in "$state"/profiles/*/workspaces/*; do
+    [ -d "$record" ] || continue
+    step "take back the workspace $(tail -n 1 "$record/grant" 2>/dev/null)" bash "$workspace_script" revoke "$record"
+  done
+}
+
 remove_policies() {
   for policy in /etc/agentguard/policy.yaml /etc/agentguard/policy.*.yaml; do
     if [ -e "/etc/agentguard/$mark" ] || is_our_file "$policy"; then remove_data "$policy" "${policy##*/}"; fi
@@ -241,6 +251,7 @@ main() {
   each_account end_processes
   remove_table
 
+  revoke_workspaces
   remove_units
   remove_file /etc/nftables.d/99-agentguard-egress.nft
   remove_file /etc/agentguard/trust-bundle.pem

@@ -17,12 +17,20 @@ command_pid() {
 }
 
 witness() {
-  local signal child pid
+  local signal child pid status
   local -A heard=()
   # shellcheck disable=SC2064 # the name is meant to be fixed now
   for signal in $forwarded; do trap "heard[$signal]=yes" "$signal"; done
-  while read -r signal child; do
-    if ! command_pid "$child"; then
+  while :; do
+    read -r -t 2 signal child
+    status=$?
+    # The keeper's cue to look after the workspaces, while the command runs and however it ends.
+    ((status == 0)) || : >"$profile/launched"
+    if ((status > 128)); then
+      continue
+    elif ((status > 0)); then
+      return
+    elif ! command_pid "$child"; then
       kill -KILL "$child"
     elif [[ ! ${heard[$signal]} ]]; then
       kill -s "$signal" "$pid"
@@ -38,6 +46,8 @@ attend() {
     # Ignored so that bubblewrap outlives them. env gives the command their defaults back.
     # shellcheck disable=SC2086 # one word a signal
     trap '' $forwarded
+    # The mark by which the keeper knows the processes of this launch: see sweep.sh.
+    ulimit -x "$sudo_pid" || exit 125
     exec "$@" {to_relay}>&-
   } <&0 &
   child=$!
@@ -50,5 +60,7 @@ attend() {
     wait "$child" 2>/dev/null
     status=$?
   done
+  # shellcheck disable=SC2086
+  trap - $forwarded
   return "$status"
 }

@@ -1,7 +1,7 @@
 #!/bin/bash
 # The one long-lived process of ours that is root. It holds the twin table, puts the plain one back after a flush, keeps
-# the host's sockets closed, ends what outlives a launch, and puts a policy that was edited by hand in force.
-# It runs no program while nothing changes.
+# the host's sockets closed, ends what outlives a launch, looks after workspaces, and puts a policy that was edited by
+# hand in force. It runs no program while nothing changes.
 set -u
 shopt -s nullglob
 
@@ -15,6 +15,8 @@ readonly table=agentguard_egress
 source "$program/templates/sweep.sh"
 # shellcheck source=templates/refusals.sh
 source "$program/templates/refusals.sh"
+# shellcheck source=templates/upkeep.sh
+source "$program/templates/upkeep.sh"
 
 is_alive() { [[ $1 ]] && kill -0 "$1" 2>/dev/null; }
 
@@ -102,6 +104,7 @@ while :; do
   for profile in "$state"/profiles/*; do
     sync_policy "${profile##*/}"
     sweep "$profile"
+    keep_workspaces "$profile"
     collect_refusals "$profile"
   done
   handle_events

@@ -4,12 +4,16 @@
 # Every program started here is felt in the launch time, so it keeps to bash's builtins.
 
 readonly templates=${0%/*} profile=$1 sudo_pid=$2
-readonly sandbox_path=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin
 shift 2
+wanted=${AGENTGUARD_CWD:-$PWD}
 # shellcheck source=templates/launch.conf
 source "$profile/launch.conf" || exit 125
 # shellcheck source=templates/view.sh
 source "$templates/view.sh" || exit 125
+# shellcheck source=templates/workspaces.sh
+source "$templates/workspaces.sh" || exit 125
+# shellcheck source=templates/programs.sh
+source "$templates/programs.sh" || exit 125
 # shellcheck source=templates/attend.sh
 source "$templates/attend.sh" || exit 125
 # shellcheck source=templates/notice.sh
@@ -33,7 +37,7 @@ build_environment() {
   local name index=0
   environment=(HOME="$sandbox_home" USER="$sandbox_user" LOGNAME="$sandbox_user" SHELL=/bin/bash PATH="$sandbox_path")
   environment+=({HTTP_PROXY,http_proxy,HTTPS_PROXY,https_proxy}"=$proxy" {NO_PROXY,no_proxy}'=localhost,127.0.0.1,::1')
-  environment+=(NODE_USE_ENV_PROXY=1 UV_NATIVE_TLS=1)
+  environment+=(NODE_USE_ENV_PROXY=1 UV_NATIVE_TLS=1 GIT_CONFIG_SYSTEM="$templates/gitconfig")
   for name in SSL_CERT_FILE CURL_CA_BUNDLE REQUESTS_CA_BUNDLE NODE_EXTRA_CA_CERTS PIP_CERT GIT_SSL_CAINFO \
     CARGO_HTTP_CAINFO AWS_CA_BUNDLE GRPC_DEFAULT_SSL_ROOTS_FILE_PATH npm_config_cafile BUNDLE_SSL_CA_CERT DENO_CERT \
     CODEX_CA_CERTIFICATE; do
@@ -48,11 +52,17 @@ build_environment() {
 }
 
 # By its whole path: a directory that was merely inherited would bypass the modes of those above it.
-enter_directory() {
-  local wanted=${AGENTGUARD_CWD:-$PWD}
-  [[ $wanted == /* && -r $wanted ]] && cd -P -- "$wanted" 2>/dev/null && is_visible "$PWD" && return
-  cd -- "$sandbox_home" 2>/dev/null || refuse "its home, $sandbox_home, is missing."
-  [[ -t 2 ]] && printf 'sandbox-exec: the sandbox cannot read %s, so it starts in %s.\n' "${wanted@Q}" "$sandbox_home" >&2
+choose_directory() {
+  [[ $wanted == /* ]] && cd -P -- "$wanted" 2>/dev/null && is_readable "$PWD" && start=$PWD && return
+  start=$sandbox_home
+  [[ -d $start ]] || refuse "its home, $sandbox_home, is missing."
+  # Most commands that start in the operator's home have no use for it, and a script would not want to hear of it each time.
+  [[ $wanted == "$AGENTGUARD_HOME" && ! -t 2 ]] && return
+  printf 'sandbox-exec: the sandbox cannot read %s, so it starts in %s.\n' "${wanted@Q}" "$start" >&2
+  case $wanted in
+  "$AGENTGUARD_HOME" | /tmp | /home) echo '  Grant a project directory with: agentguard workspace add DIRECTORY' ;;
+  *) echo "  Grant it with: agentguard workspace add ${wanted@Q}" ;;
+  esac >&2
 }
 
 # env -S expands ${NAME} inside its own process, so no value ever stands in an argument list. It runs last of all, which
@@ -74,13 +84,17 @@ wrap_command() {
 check_boundary
 watch_denials
 : >"$profile/launched"
+build_path
+check_program "$@"
 build_environment
-enter_directory
+choose_directory
 wrap_command "$@"
 confine
+cd -- "$start" || exit 125
 attend "${confinement[@]}" "${command[@]}"
 status=$?
 ((status == 1)) && check_confinement
 : >"$profile/launched"
+hand_over
 print_denials
 exit "$status"

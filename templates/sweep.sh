@@ -28,7 +28,6 @@ end_strays() {
 # sweep PROFILE-DIRECTORY: looks only when a launch has begun or ended. Of the sandbox's file it reads the time alone.
 sweep() {
   local launch rounds=0 is_due=
-  [[ -e $1/launched ]] || return 0
   [[ -v launches[$1] && $1/swept -nt $1/launched ]] || is_due=yes
   for launch in ${launches[$1]-}; do is_launch "$launch" || is_due=yes; done
   [[ $is_due ]] || return 0

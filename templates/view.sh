@@ -3,8 +3,8 @@
 
 is_visible() {
   local directory
-  [[ $bwrap && $1/ != "$sandbox_home"/* ]] || return 0
-  for directory in $hidden; do [[ $1/ == "$directory"/* ]] && return 1; done
+  [[ ! $bwrap ]] || is_within "$1" "$sandbox_home" || is_granted "$1" && return
+  for directory in $hidden; do is_within "$1" "$directory" && return 1; done
   return 0
 }
 
@@ -20,7 +20,6 @@ cover_sockets() {
     # Its directory may be a link, as /var/run is.
     cd -P -- "${path%/*}/" || continue
     path=${PWD%/}/${path##*/}
-    cd -- "$OLDPWD" || exit 125
     is_visible "$path" && [[ ! ${covered[$path]} ]] && covered[$path]=yes && confinement+=(--ro-bind /dev/null "$path")
   done
 }
@@ -36,8 +35,10 @@ confine_to_view() {
     esac
   done
   [[ $resolver_file ]] && confinement+=(--symlink "$templates/resolv.conf" "$resolver_file")
+  confinement+=(--bind "$sandbox_home" "$sandbox_home")
+  bind_workspaces
   cover_sockets
-  confinement+=(--bind "$sandbox_home" "$sandbox_home" --chdir "$PWD" --)
+  confinement+=(--chdir "$start" --)
   exec 9<"$syscall_filter" || refuse 'the install is incomplete.'
 }
 
@@ -51,8 +52,7 @@ check_sockets() {
 
 confine_without_view() {
   check_sockets
-  # The mark by which the keeper finds what outlives this launch, and its cue to look.
-  { ulimit -x "$sudo_pid" && : >"$profile/launched"; } || refuse 'its processes could not be marked.'
+  check_passages
   confinement=("$setpriv" --pdeathsig KILL --)
 }
 

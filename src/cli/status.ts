@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
+import { type Launch, launchesOf } from '../host/launches.js';
 import { paths, profilePaths } from '../host/paths.js';
-import { REPAIR } from '../host/problem.js';
+import { printable, REPAIR } from '../host/problem.js';
 import { tryRun } from '../host/run.js';
 import { initOf, KEEPER } from '../host/services.js';
 import type { Profile, Site } from '../host/site.js';
@@ -8,9 +9,11 @@ import { listeners } from '../host/sockets.js';
 import { readReceipt, requireReceipt } from '../install/receipt.js';
 import { RULE_LISTS, type RuleList, type Verdict } from '../policy/policy.js';
 import { readEnforced } from '../relay/settings.js';
+import { listWorkspaces, type Workspace } from '../workspaces/records.js';
 import { withExamples } from './command.js';
 import { columns, print, printJson, warn } from './output.js';
 import { policyProblem } from './policy.js';
+import { describeWorkspace } from './workspace.js';
 
 interface ProfileStatus {
   name: string;
@@ -20,6 +23,8 @@ interface ProfileStatus {
   /** Whether a command starts, which it does only with table and relay in place. Null for one who is no operator. */
   launches: boolean | null;
   policy: { path: string; valid: boolean; default: Verdict; rules: Record<RuleList, number> };
+  workspaces: Workspace[];
+  running: Launch[];
   problems: string[];
 }
 
@@ -43,11 +48,16 @@ async function profileStatus(site: Site, { name, user, uid, ports }: Profile): P
     relayRunning,
     launches: launch?.ok ?? null,
     policy: { path, valid: !problem, default: policy.default, rules },
+    workspaces: listWorkspaces(name),
+    running: launchesOf(uid),
     problems,
   };
 }
 
-function rowsOf({ user, uid, relayRunning, launches, policy }: ProfileStatus): string[][] {
+const labelled = (label: string, values: string[]): string[][] =>
+  (values.length > 0 ? values : ['none']).map((value, index) => [index === 0 ? label : '', value]);
+
+function rowsOf({ user, uid, relayRunning, launches, policy, workspaces, running }: ProfileStatus): string[][] {
   const rules = RULE_LISTS.map((list) => `${policy.rules[list]} ${list}`).join(', ');
   return [
     ['Sandbox', `${user} (UID ${uid})`],
@@ -57,6 +67,11 @@ function rowsOf({ user, uid, relayRunning, launches, policy }: ProfileStatus): s
     ],
     ['Relay', relayRunning ? 'running' : 'down'],
     ['Policy', `${policy.path}${policy.valid ? '' : ' (invalid)'}: ${rules}; default ${policy.default}`],
+    ...labelled('Workspaces', workspaces.map(describeWorkspace)),
+    ...labelled(
+      'Running',
+      running.map(({ pid, command }) => `${pid} ${printable(command.join(' ').slice(0, 100))}`),
+    ),
   ];
 }
 

@@ -36,6 +36,8 @@ export interface ProfilePaths {
   launchSettings: string;
   /** Touched when a launch begins and ends, and every two seconds in between. */
   launched: string;
+  /** One record for each workspace: see templates/grants.sh. */
+  workspaces: string;
   log: string;
   /** Writable by the relay, for its control socket. */
   runtime: string;
@@ -55,6 +57,7 @@ export function profilePaths(profile: string): ProfilePaths {
     relaySettings: `${state}/relay.json`,
     launchSettings: `${state}/launch.conf`,
     launched: `${state}/launched`,
+    workspaces: `${state}/workspaces`,
     log: `${paths.logs}/${isDefault ? 'decisions' : `decisions.${profile}`}.jsonl`,
     runtime,
     control: `${runtime}/control.sock`,

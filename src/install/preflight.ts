@@ -19,6 +19,9 @@ const PACKAGES: Record<string, string[]> = {
   'util-linux (util-linux-script on Fedora)': ['script'],
   'passwd (shadow-utils on Fedora, shadow on Arch)': ['useradd', 'usermod', 'userdel', 'groupdel'],
   bash: ['bash'],
+  findutils: ['find', 'xargs'],
+  gawk: ['awk'],
+  'mount (util-linux on Fedora and Arch)': ['mount'],
 };
 
 function missingPrograms(): Problem[] {

@@ -20,6 +20,8 @@ export type Change =
   | { kind: 'data'; path: string; keptAs: string }
   /** The host's sockets have an ACL entry for this UID. */
   | { kind: 'closed-sockets'; uid: number }
+  /** Each workspace of this profile has a record of its own, written before it is granted. */
+  | { kind: 'workspaces'; name: string }
   | { kind: 'table'; name: string }
   | { kind: 'service'; name: string };
 
@@ -42,7 +44,8 @@ const isIdentity = (value?: Partial<Identity>): boolean =>
 
 function isChange(change: Change): boolean {
   if (change.kind === 'account') return isIdentity(change);
-  if (change.kind === 'table' || change.kind === 'service') return typeof change.name === 'string';
+  if (change.kind === 'table' || change.kind === 'service' || change.kind === 'workspaces')
+    return typeof change.name === 'string';
   if (change.kind === 'account-files') return true;
   if (change.kind === 'closed-sockets') return Number.isInteger(change.uid);
   // Rollback deletes by these paths, so one that damage has shortened must not pass.

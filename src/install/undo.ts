@@ -8,6 +8,7 @@ import { run } from '../host/run.js';
 import { initOf } from '../host/services.js';
 import type { Identity } from '../host/site.js';
 import { hostSockets } from '../host/view.js';
+import { revokeAll } from '../workspaces/grant.js';
 import { restoreAccountFiles } from './account-files.js';
 import { keep, keptPath } from './kept.js';
 import type { Change, Receipt } from './receipt.js';
@@ -78,6 +79,8 @@ function undoOf(change: Change, receipt: Receipt, purge: boolean): Undo {
         action: `take UID ${change.uid} out of the ACLs of the host's sockets`,
         run: () => Promise.all(hostSockets().map((path) => revoke(path, change.uid))),
       };
+    case 'workspaces':
+      return { action: `take back the workspaces of the profile ${change.name}`, run: () => revokeAll(change.name) };
     case 'table':
       return { action: `delete the table inet ${change.name}`, run: () => deleteTable(change.name) };
     case 'service':

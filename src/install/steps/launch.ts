@@ -4,10 +4,11 @@ import { paths, profilePaths } from '../../host/paths.js';
 import { findProgram } from '../../host/run.js';
 import { LAUNCH_CHECK, PROXY, type Profile } from '../../host/site.js';
 import { syscallFilter } from '../../host/syscall-filter.js';
-import { render } from '../../host/templates.js';
+import { render, template } from '../../host/templates.js';
 import { hiddenDirectories, hiddenResolverFile } from '../../host/view.js';
 import type { Context } from '../context.js';
 import type { Step, Task } from '../step.js';
+import { innerDirectory } from '../tasks/directory.js';
 import { fixedFile, shown } from '../tasks/file.js';
 
 /** The one file of ours that a sandbox can write. The keeper looks at its time and never opens it. */
@@ -27,6 +28,19 @@ function launchStamp({ name, gid }: Profile): Task {
     },
   };
 }
+
+const workspaceRecords = ({ name }: Profile): Task => ({
+  ...innerDirectory(profilePaths(name).workspaces),
+  change: { kind: 'workspaces', name },
+});
+
+/** These come first on the sandbox's PATH, and send OpenSSH's programs through the relay. */
+const sshShims = (): Task[] => [
+  innerDirectory(`${paths.program}/bin`),
+  ...['ssh', 'scp', 'sftp'].map((name) =>
+    fixedFile({ path: `${paths.program}/bin/${name}`, content: template('ssh-shim.sh'), access: rootOwned(0o755) }),
+  ),
+];
 
 export async function launch({ site }: Context): Promise<Step> {
   const hidden = await hiddenDirectories();
@@ -53,7 +67,8 @@ export async function launch({ site }: Context): Promise<Step> {
     title: site.viewObstacle ? 'Prepare launches, without the view' : 'Prepare the view',
     tasks: [
       fixedFile({ path: paths.syscallFilter, content: syscallFilter(), access: rootOwned(0o644) }),
-      ...site.profiles.flatMap((profile) => [launchStamp(profile), settings(profile)]),
+      ...sshShims(),
+      ...site.profiles.flatMap((profile) => [launchStamp(profile), workspaceRecords(profile), settings(profile)]),
     ],
   };
 }

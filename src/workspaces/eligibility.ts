@@ -1,0 +1,36 @@
+import { Problem, quoted } from '../host/problem.js';
+import { isWithin } from '../host/view.js';
+import type { Workspace } from './records.js';
+
+/** Nothing in or under these. */
+const SYSTEM =
+  /^\/(bin|sbin|lib\w*|boot|dev|etc|proc|run|sys|usr|snap|nix|var\/(lib|log|spool|cache|mail|backups))(\/|$)/;
+/** These themselves, though what is under them may be a project. */
+const SHARED = ['/', '/home', '/mnt', '/media', '/opt', '/srv', '/tmp', '/var', '/var/tmp'];
+/** In a home: keys, and the settings of every program. */
+const KEYS = ['.ssh', '.gnupg', '.aws', '.kube', '.docker'];
+const SETTINGS = ['.config', '.local', '.local/share'];
+
+const NARROWER = 'Grant the project directory itself.';
+
+/** Throws where a directory, given by its real path, must not become a workspace. */
+export function checkEligible(path: string, homes: string[], existing: Workspace[]): void {
+  const refuse = (cause: string, fix = NARROWER): never => {
+    throw new Problem(`${quoted(path)} ${cause}.`, fix);
+  };
+  if (/[\p{Cc}:]/u.test(path)) refuse('has a colon or a control character in its name', 'Rename it.');
+  if (SHARED.includes(path) || SYSTEM.test(path)) refuse('is a system directory');
+  for (const home of homes.filter((one) => !SHARED.includes(one))) {
+    if (isWithin(home, path)) refuse(home === path ? 'is a whole home' : `holds the home ${home}`);
+    if (KEYS.some((name) => isWithin(path, `${home}/${name}`))) refuse('holds keys');
+    if (SETTINGS.some((name) => path === `${home}/${name}`))
+      refuse("holds every program's settings", 'Grant the one directory in it that is needed.');
+  }
+  for (const other of existing) {
+    if (other.path === path || !(isWithin(path, other.path) || isWithin(other.path, path))) continue;
+    refuse(
+      `overlaps the workspace ${quoted(other.path)}`,
+      'To grant this one instead, take that back with: agentguard workspace remove',
+    );
+  }
+}
