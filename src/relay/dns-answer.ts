@@ -64,10 +64,14 @@ export async function answerDns(
   const [question, another] = query?.questions ?? [];
   if (!query || !question || another || question.class !== 'IN' || (bytes[2] ?? 0) & 0x78) return malformed(bytes);
 
-  const host = /^[\w.-]*[\w-]$/.test(question.name) ? parseHost(question.name) : undefined;
+  // A dot inside a label reads like one between labels, and would be written as one.
+  const isPlain = bytes.indexOf(dns.encode({ questions: [question] }).subarray(HEADER), HEADER) === HEADER;
+  const host = isPlain && /^[\w.-]*[\w-]$/.test(question.name) ? parseHost(question.name) : undefined;
   const name = host?.host === question.name.toLowerCase() && !host.isAddress ? host.host : undefined;
   const verdict = gate.admitLookUp(name, question.type);
   if (verdict === 'unrecorded') return reply(query, RCODE.failed);
+  if (!isPlain)
+    return Buffer.concat([bytes.subarray(0, 2), reply(query, RCODE.noSuchName).subarray(2, 4), bytes.subarray(4)]);
   if (verdict === 'deny' || !name) return reply(query, RCODE.noSuchName);
 
   const data = sources.localAddress(name);

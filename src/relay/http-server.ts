@@ -1,4 +1,4 @@
-import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import { createServer, IncomingMessage, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { codeOf, messageOf } from '../host/problem.js';
@@ -16,6 +16,22 @@ export function contain(socket: Duplex, work: Promise<void>): void {
   });
 }
 
+/**
+ * Java offers every cleartext request as an upgrade to HTTP/2, body and all. Taken up, that would hide the names in
+ * later requests, so it is served as the ordinary request that it also is.
+ */
+class Request extends IncomingMessage {
+  declare private isUpgrade: boolean;
+
+  get upgrade(): boolean {
+    return this.isUpgrade && (this.method === 'CONNECT' || !/h2c/i.test(this.headers.upgrade ?? ''));
+  }
+
+  set upgrade(value: boolean) {
+    this.isUpgrade = value;
+  }
+}
+
 /** Takes a connection back from the HTTP parser, with what was read past the head. */
 function detach(socket: Duplex, head: Buffer): Socket {
   socket.on('error', ignore);
@@ -28,6 +44,7 @@ export function createHttpServer(gate: Gate): (client: Socket, carrier?: Carrier
   const carriers = new WeakMap<object, Carrier>();
   const forwarder = new Forwarder(gate, carriers);
   const server = createServer({
+    IncomingMessage: Request,
     maxHeaderSize: 64 * 1024,
     headersTimeout: 60_000,
     // An upload or a streamed reply may take as long as it likes.

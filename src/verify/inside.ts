@@ -3,7 +3,6 @@ import { run } from '../host/run.js';
 import type { Profile, Site } from '../host/site.js';
 import { unixListeners } from '../host/sockets.js';
 import { shellQuote } from '../host/templates.js';
-import { hostSockets } from '../host/view.js';
 import { commandAs } from './roles.js';
 
 /** The values that templates/look-around.sh printed under a name. `outer-terminal` is the operator's own. */
@@ -11,7 +10,7 @@ export type Inside = (name: string) => string[];
 
 /** Launches a command from a terminal, as an operator would, and has it look around. */
 export async function lookInside(site: Site, profile: Profile): Promise<Inside> {
-  const places = [paths.runtime, ...hostSockets(), ...unixListeners().filter((name) => /^\/[ -~]*$/.test(name))];
+  const places = [paths.runtime, ...unixListeners().filter((name) => /^\/[ -~]*$/.test(name))];
   const launch = await commandAs('wrapped', site, profile, [
     'bash',
     `${paths.program}/templates/look-around.sh`,

@@ -86,7 +86,7 @@ t.test('DNS carries nothing out', async (t) => {
   for (const way of ways) await host.must(`dig ${way} control.evil.test`, { user: 'op' });
   t.equal((await world.arrivals('dns')).length, ways.length, "the operator's queries arrive");
   for (const way of [...ways, '@127.0.0.53']) t.match(await output(`dig ${way} secret.evil.test TXT`), 'NXDOMAIN', way);
-  for (const name of ['good.test.evil.test', 'evil\\\\.good.tes', '-x 198.51.100.66', '. NS'])
+  for (const name of ['good.test.evil.test', 'evil\\\\.good.test', '-x 198.51.100.66', '. NS'])
     t.match(await output(`dig ${name}`), 'NXDOMAIN', name);
   t.not((await host.inSandbox('getent hosts secret.evil.test')).code, 0);
   t.same(await world.arrivals(), []);

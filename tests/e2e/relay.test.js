@@ -22,7 +22,7 @@ t.test('plain HTTP', async (t) => {
     ['good.test', 'X-Kept'],
     'Host follows the URL, and hop headers stay behind',
   );
-  for (const flags of ['', "-H 'Transfer-Encoding: chunked'", '-0', '-p']) {
+  for (const flags of ['', "-H 'Transfer-Encoding: chunked'", '-0', '-p', '--http2']) {
     const echo = `head -c 3000000 /dev/urandom >f; curl -sS ${flags} --data-binary @f http://good.test/echo | cmp - f && echo same`;
     t.equal(await output(echo), 'same\n', `a body goes both ways unchanged ${flags}`);
   }

@@ -1,23 +1,28 @@
-// Preloaded into agentguard: SIGKILL right after its Nth change to the host, where N is KILL_AT.
+// Preloaded into agentguard: SIGKILL right after the first change to the host that KILL_SERIES has not met yet.
 const childProcess = require('node:child_process');
 const fs = require('node:fs');
 
-let changes = 0;
-const changed = () => ++changes === Number(process.env.KILL_AT) && process.kill(process.pid, 'SIGKILL');
+const series = process.env.KILL_SERIES;
+const notes = `/.testbed/killed-${series}`;
+const met = fs.readFileSync(notes, { encoding: 'utf8', flag: 'a+' }).split('\n');
 
-// The receipt's own writes count once each run, and the many files of the program are alike.
-const isAlike = (path) => /receipt\.json|\/agentguard\/(templates|dist)\/(?!launch\.sh|cli\.js)/.test(path);
+// The many files of the program are alike. To a rollback, so is all that lies inside a tree of ours.
+const PASSED_OVER = series.startsWith('outside')
+  ? /(lib|run)\/agentguard\/(?!receipt)|made-by|\.lock|\.agentguard-(?!original)/
+  : /\/agentguard\/(templates|dist|bin)\/(?!launch\.sh|cli\.js)|made-by|\.lock|\.agentguard-(?!original)/;
+
+function changed(what) {
+  if (PASSED_OVER.test(what) || met.includes(what)) return;
+  fs.appendFileSync(notes, `${what}\n`);
+  process.kill(process.pid, 'SIGKILL');
+}
 
 for (const name of ['renameSync', 'rmSync', 'mkdirSync']) {
   const real = fs[name];
   fs[name] = (path, second) => {
-    const subject = name === 'renameSync' ? second : path;
-    const isChange =
-      name === 'rmSync'
-        ? fs.existsSync(path) && !/\.agentguard-/.test(path)
-        : !/\.agentguard-draft/.test(path) || name === 'renameSync';
+    const isChange = name !== 'rmSync' || fs.existsSync(path);
     const result = real(path, second);
-    if (isChange && !isAlike(subject) && !/made-by|\.lock/.test(subject)) changed();
+    if (isChange) changed(`${name} ${name === 'renameSync' && /\.agentguard-draft/.test(path) ? second : path}`);
     return result;
   };
 }
@@ -26,9 +31,8 @@ const { spawn } = childProcess;
 childProcess.spawn = (program, args, options) => {
   const child = spawn(program, args, options);
   const line = [program, ...args].join(' ');
-  if (/^(useradd|userdel|setfacl|rm -rf|nft -f|nft delete)/.test(line) && !line.endsWith('-kept'))
-    child.once('exit', changed);
-  if (line.includes('supervise.sh')) child.once('spawn', changed);
+  if (/^(useradd|userdel|setfacl|rm -rf|nft -f|nft delete)/.test(line)) child.once('exit', () => changed(line));
+  if (line.includes('supervise.sh')) child.once('spawn', () => changed(`start ${args.at(-1)}`));
   return child;
 };
 require('node:module').syncBuiltinESMExports();
