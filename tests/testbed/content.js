@@ -28,3 +28,13 @@ export const publishPackages = (world) =>
     python3 -m zipfile -c files/tiny-1.0-py3-none-any.whl tiny.py tiny-1.0.dist-info
     echo '<a href="/tiny-1.0-py3-none-any.whl">tiny-1.0-py3-none-any.whl</a>' >files/simple/tiny/index.html`),
   );
+
+/** Starts sshd on port 22, where this key may log in as root. It ends with the world. */
+export const serveSsh = (world, publicKey) =>
+  checked(
+    world.run(`set -e
+    echo '${publicKey.trim()}' >authorized_keys; ssh-keygen -q -t ed25519 -N '' -f host_key
+    unshare --mount sh -ec 'mount -t tmpfs -o mode=755 none /run; mkdir /run/sshd
+      exec "$(command -v sshd)" -f /dev/null -h "$PWD/host_key" -o "AuthorizedKeysFile $PWD/authorized_keys" -o StrictModes=no -o PidFile=none -o UsePAM=yes'
+    until ss -Hltn sport = 22 | grep -q .; do sleep 0.02; done`),
+  );
