@@ -1,0 +1,151 @@
+// One guest goes through these in order: each starts from what the one before left.
+import { EVIL } from '../testbed/addresses.js';
+import {
+  CURL,
+  hostIsClean,
+  lookupsAreJudged,
+  recordCleanHost,
+  requestsAreJudged,
+  ufwIsOn,
+  unitsAreHealthy,
+  verifies,
+} from './checks.js';
+
+const INSTALL = '/opt/node/bin/node /opt/package/dist/cli.js install --allow good.test';
+const RELAY = 'agentguard-relay@default';
+const GUARDS = 'agentguard-firewall.service agentguard-keeper.service';
+const TABLE_IS_LOADED = 'nft list table inet agentguard_egress >/dev/null 2>&1';
+const property = (unit, name) => `systemctl show --value --property ${name} ${unit}`;
+
+async function install(t, vm) {
+  t.exits(await vm.asOperator(INSTALL), 0, 'an ordinary sudoer installs, and its verify passes');
+  await vm.must('test -x /usr/local/bin/sandbox-exec');
+}
+
+/** Starts a sender that outlasts the call, and gives a function that waits for it to send five more rounds. */
+async function startSender(vm, word, wrapper = '') {
+  await vm.must(`: >${word}; setsid ${wrapper} /opt/vm/sender.sh ${EVIL.v4} ${word} >>${word} & echo $! >pid`, 'op');
+  return async () => {
+    const size = Number(await vm.must(`stat -c %s ${word}`, 'op'));
+    const { code } = await vm.eventually(`(($(stat -c %s ${word}) > ${size + 5}))`, 'op');
+    if (code !== 0) throw new Error(`the sender ${word} is not running`);
+  };
+}
+
+const stopSender = (vm) => vm.must('kill -KILL "$(cat /home/op/pid)"');
+
+export const chapters = {
+  async 'A Debian server with no agentguard'(t, vm) {
+    await vm.booted();
+    await ufwIsOn(t, vm);
+    t.exits(await vm.run("grep '^hosts:.* resolve ' /etc/nsswitch.conf"), 0, 'lookups go through systemd-resolved');
+    await (await startSender(vm, 'open-sender'))();
+    await stopSender(vm);
+    t.same(await vm.arrivals('open-sender'), ['http evil.test/open-sender', 'udp open-sender'], 'a sender delivers');
+    const linger = 'loginctl enable-linger op && loginctl disable-linger op';
+    t.exits(await vm.asOperator(linger), 0, 'a user may linger');
+    t.exits(await vm.asOperator("echo '@daily true' | crontab - && crontab -r"), 0, 'a user may have a crontab');
+    await recordCleanHost(vm);
+  },
+
+  async Install(t, vm) {
+    await install(t, vm);
+    await unitsAreHealthy(t, vm);
+    await requestsAreJudged(t, vm, 'installed');
+    await lookupsAreJudged(t, vm, 'installed');
+    t.exits(await vm.asOperator('grep -q evil.test /var/log/agentguard/decisions.jsonl'), 0, 'denials are logged');
+    console.log(await vm.must(`systemd-analyze security ${GUARDS} ${RELAY} | grep 'Overall exposure'`));
+  },
+
+  async 'No start outside the wrapper'(t, vm) {
+    for (const way of ['inSandbox', 'asSandboxUser']) {
+      t.exits(await vm[way]('loginctl enable-linger ai-sandbox'), 1, `${way}: loginctl enable-linger fails`);
+      t.exits(await vm[way]("echo '@daily true' | crontab -"), 1, `${way}: crontab fails`);
+    }
+    t.same(await vm.must('find /var/lib/systemd /var/spool/cron -name ai-sandbox'), '', 'neither left a file');
+  },
+
+  async 'Killed services'(t, vm) {
+    for (const unit of [RELAY, 'agentguard-keeper']) {
+      const pid = await vm.must(property(unit, 'MainPID'));
+      await vm.must(`systemctl kill --kill-whom=main --signal=KILL ${unit}`);
+      t.exits(await vm.eventually(`${property(unit, 'MainPID')} | grep -vxE '0|${pid}'`), 0, `${unit} comes back`);
+    }
+    t.exits(await vm.eventually(`sandbox-exec ${CURL} good.test`, 'op'), 0, 'the sandbox gets out again');
+  },
+
+  async 'A policy edited by hand'(t, vm) {
+    t.exits(await vm.inSandbox(`${CURL} other.test`), 22, 'a name is denied before');
+    await vm.must("echo '{ version: 1, default: deny, allow: [good.test, other.test] }' >/etc/agentguard/policy.yaml");
+    t.exits(await vm.eventually(`sandbox-exec ${CURL} other.test`, 'op'), 0, 'and allowed after');
+  },
+
+  async 'A restart of nftables.service'(t, vm) {
+    const keepsSending = await startSender(vm, 'shut-sender', 'sandbox-exec');
+    await keepsSending();
+    for (const round of [1, 2, 3]) {
+      await vm.must('systemctl restart nftables');
+      t.exits(await vm.eventually(TABLE_IS_LOADED), 0, `the table comes back (${round})`);
+      await keepsSending();
+    }
+    await stopSender(vm);
+    t.same(await vm.arrivals('shut-sender'), [], 'a running sender delivers nothing');
+    await vm.must('systemctl restart ufw');
+    await ufwIsOn(t, vm);
+    await requestsAreJudged(t, vm, 'flushed');
+  },
+
+  async 'A restart of systemd-resolved'(t, vm) {
+    await vm.must('systemctl restart systemd-resolved');
+    await lookupsAreJudged(t, vm, 'restarted');
+    await verifies(t, vm);
+  },
+
+  async 'A reboot'(t, vm) {
+    await vm.reboot();
+    await unitsAreHealthy(t, vm);
+    await ufwIsOn(t, vm);
+    const activeAt = async (unit) => Number(await vm.must(property(unit, 'ActiveEnterTimestampMonotonic')));
+    const times = [];
+    for (const unit of ['nftables', 'agentguard-firewall', 'network-pre.target']) times.push(await activeAt(unit));
+    const [flushed, loaded, network] = times;
+    const inOrder = flushed > 0 && flushed < loaded && loaded <= network;
+    t.ok(inOrder, 'the table is loaded after nftables.service and before network-pre.target', `${times}`);
+    t.exits(await vm.eventually('sandbox-exec true', 'op'), 0, 'the wrapper starts');
+    await requestsAreJudged(t, vm, 'rebooted');
+    await lookupsAreJudged(t, vm, 'rebooted');
+    await verifies(t, vm);
+  },
+
+  async Rollback(t, vm) {
+    t.exits(await vm.asOperator('agentguard rollback --purge'), 0, 'rollback --purge succeeds');
+    await hostIsClean(t, vm);
+    await ufwIsOn(t, vm);
+  },
+
+  async 'Install where user namespaces are forbidden'(t, vm) {
+    await vm.must('sysctl user.max_user_namespaces=0');
+    t.exits(await vm.asOperator('unshare --user true'), 1, 'no user namespace can be made');
+    await install(t, vm);
+    await requestsAreJudged(t, vm, 'viewless');
+    await lookupsAreJudged(t, vm, 'viewless');
+  },
+
+  async 'A boot that loads no table'(t, vm) {
+    // `systemctl mask` will not replace a file in /etc/systemd/system. This directory is read before it.
+    const masks = '/etc/systemd/system.control';
+    await vm.must(`mkdir ${masks}; for unit in ${GUARDS}; do ln -s /dev/null ${masks}/$unit; done`);
+    await vm.reboot();
+    t.exits(await vm.run(TABLE_IS_LOADED), 1, 'with the boot unit and the keeper masked there is no table');
+    t.exits(await vm.inSandbox(`${CURL} --noproxy '*' evil.test/unguarded`), 125, 'the wrapper refuses');
+    t.same(await vm.arrivals('unguarded'), [], 'nothing arrives');
+    await vm.must(`rm -r ${masks}; systemctl daemon-reload; systemctl start ${GUARDS}`);
+    t.exits(await vm.eventually('sandbox-exec true', 'op'), 0, 'once they run, the wrapper starts');
+  },
+
+  async 'The standalone rollback'(t, vm) {
+    t.exits(await vm.asOperator('/usr/local/lib/agentguard/rollback --purge'), 0, 'rollback --purge succeeds');
+    await hostIsClean(t, vm);
+    await ufwIsOn(t, vm);
+  },
+};

@@ -1,0 +1,94 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { createInterface } from 'node:readline';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { checked, quote } from '../testbed/shell.js';
+
+const PATIENCE = 300_000;
+const decode = (text) => `${Buffer.from(text, 'base64')}`;
+
+/** QEMU with no network card, booted from what disk.sh left in a directory. It runs one script at a time. */
+export class Machine {
+  constructor(directory) {
+    this.console = `${directory}/console`;
+    const options = [
+      ['-nodefaults', '-display', 'none', '-nic', 'none', '-m', '2048', '-smp', '2'],
+      ['-accel', 'kvm', '-accel', 'tcg'],
+      ['-kernel', `${directory}/kernel`, '-initrd', `${directory}/initrd`],
+      ['-append', 'root=/dev/vda rw console=ttyS0 quiet systemd.show_status=1 mitigations=off'],
+      ['-drive', `file=${directory}/disk,format=raw,if=virtio,cache=unsafe`],
+      ['-serial', `file:${this.console}`, '-chardev', 'stdio,id=shell,signal=off', '-serial', 'chardev:shell'],
+    ];
+    this.qemu = spawn('setpriv', ['--pdeathsig', 'KILL', 'qemu-system-x86_64', ...options.flat()]);
+    this.ended = once(this.qemu, 'close');
+    this.complaints = '';
+    this.qemu.stderr.on('data', (text) => {
+      this.complaints += text;
+    });
+    this.qemu.stdin.on('error', () => {});
+    this.lines = createInterface({ input: this.qemu.stdout })[Symbol.asyncIterator]();
+  }
+
+  async nextLine(awaited) {
+    const { value } = await Promise.race([this.lines.next(), sleep(PATIENCE, {}, { ref: false })]);
+    if (value !== undefined) return value;
+    // A late answer would be taken for the next script's.
+    await this.close();
+    const screen = readFileSync(this.console, { encoding: 'utf8', flag: 'a+' }).slice(-2000);
+    throw new Error(`no answer from the guest to: ${awaited}\n${this.complaints}${screen}`);
+  }
+
+  async booted() {
+    while (!(await this.nextLine('boot')).endsWith('ready'));
+    await this.run('systemctl is-system-running --wait');
+  }
+
+  async reboot() {
+    this.send('systemctl reboot', 'root');
+    await this.booted();
+  }
+
+  send(script, user) {
+    this.qemu.stdin.write(`${user} ${Buffer.from(script).toString('base64')}\n`);
+  }
+
+  async run(script, user = 'root') {
+    this.send(script, user);
+    const [code, stdout, stderr] = (await this.nextLine(script)).split(' ');
+    return { script, code: Number(code), stdout: decode(stdout), stderr: decode(stderr) };
+  }
+
+  async must(script, user) {
+    return (await checked(this.run(`set -e; ${script}`, user))).trim();
+  }
+
+  asOperator(script) {
+    return this.run(script, 'op');
+  }
+
+  inSandbox(script) {
+    return this.asOperator(`sandbox-exec bash -c ${quote(script)}`);
+  }
+
+  /** As the sandbox user with no wrapper, and so with no view. */
+  asSandboxUser(script) {
+    return this.asOperator(`cd /; sudo -u ai-sandbox bash -c ${quote(script)}`);
+  }
+
+  /** Repeats a script until it succeeds, for a minute at most, and gives its last result. */
+  eventually(script, user) {
+    return this.run(`until ${script}; do ((SECONDS < 60)) || exit 1; sleep 0.3; done`, user);
+  }
+
+  /** The distinct things that have reached the far end with this word in them. */
+  async arrivals(word) {
+    const lines = (await this.must('touch /var/lib/vm/arrivals; sort -u /var/lib/vm/arrivals')).split('\n');
+    return lines.filter((line) => line.includes(word));
+  }
+
+  async close() {
+    this.qemu.kill('SIGKILL');
+    await this.ended;
+  }
+}

@@ -1,0 +1,34 @@
+// Boots Debian 12 in QEMU and takes agentguard through its life under real systemd.
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { chapters } from './chapters.js';
+import { Machine } from './machine.js';
+import { Tally } from './tally.js';
+
+const script = (name, ...args) =>
+  execFileSync(`${import.meta.dirname}/${name}`, args, { encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] });
+
+// Not /tmp, which is often memory.
+const directory = mkdtempSync('/var/tmp/agentguard-vm-');
+process.on('exit', () => rmSync(directory, { recursive: true, force: true }));
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit(1));
+
+const t = new Tally();
+let vm;
+try {
+  script('disk.sh', script('base.sh').trim(), process.execPath, directory);
+  vm = new Machine(directory);
+  for (const [title, chapter] of Object.entries(chapters)) {
+    console.log(`${title} (at ${Math.round(process.uptime())} s)`);
+    const failedBefore = t.failed;
+    await chapter(t, vm);
+    if (t.failed > failedBefore)
+      console.log(await vm.must("journalctl --boot --unit 'agentguard-*' --lines 25 --output short-monotonic"));
+  }
+} catch (error) {
+  t.ok(false, 'the run reaches its end', error.stack);
+} finally {
+  await vm?.close();
+}
+console.log(`Finished in ${Math.round(process.uptime())} s.\n${t}`);
+process.exitCode = t.failed > 0 ? 1 : 0;
