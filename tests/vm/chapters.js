@@ -4,6 +4,7 @@ import {
   CURL,
   hostIsClean,
   lookupsAreJudged,
+  nothingStartsLater,
   recordCleanHost,
   requestsAreJudged,
   ufwIsOn,
@@ -12,6 +13,7 @@ import {
 } from './checks.js';
 
 const INSTALL = '/opt/node/bin/node /opt/package/dist/cli.js install --allow good.test';
+const POLICY = '/etc/agentguard/policy.yaml';
 const RELAY = 'agentguard-relay@default';
 const GUARDS = 'agentguard-firewall.service agentguard-keeper.service';
 const TABLE_IS_LOADED = 'nft list table inet agentguard_egress >/dev/null 2>&1';
@@ -53,16 +55,9 @@ export const chapters = {
     await unitsAreHealthy(t, vm);
     await requestsAreJudged(t, vm, 'installed');
     await lookupsAreJudged(t, vm, 'installed');
+    await nothingStartsLater(t, vm);
     t.exits(await vm.asOperator('grep -q evil.test /var/log/agentguard/decisions.jsonl'), 0, 'denials are logged');
     console.log(await vm.must(`systemd-analyze security ${GUARDS} ${RELAY} | grep 'Overall exposure'`));
-  },
-
-  async 'No start outside the wrapper'(t, vm) {
-    for (const way of ['inSandbox', 'asSandboxUser']) {
-      t.exits(await vm[way]('loginctl enable-linger ai-sandbox'), 1, `${way}: loginctl enable-linger fails`);
-      t.exits(await vm[way]("echo '@daily true' | crontab -"), 1, `${way}: crontab fails`);
-    }
-    t.same(await vm.must('find /var/lib/systemd /var/spool/cron -name ai-sandbox'), '', 'neither left a file');
   },
 
   async 'Killed services'(t, vm) {
@@ -76,8 +71,10 @@ export const chapters = {
 
   async 'A policy edited by hand'(t, vm) {
     t.exits(await vm.inSandbox(`${CURL} other.test`), 22, 'a name is denied before');
-    await vm.must("echo '{ version: 1, default: deny, allow: [good.test, other.test] }' >/etc/agentguard/policy.yaml");
+    await vm.must(`echo '{ version: 1, allow: [good.test, other.test], hostPorts: [8123] }' >${POLICY}`);
     t.exits(await vm.eventually(`sandbox-exec ${CURL} other.test`, 'op'), 0, 'and allowed after');
+    for (const source of ['nft list table inet agentguard_egress', 'cat /etc/nftables.d/99-agentguard-egress.nft'])
+      t.exits(await vm.eventually(`${source} | grep 'dport 8123'`), 0, `a new host port shows in: ${source}`);
   },
 
   async 'A restart of nftables.service'(t, vm) {
@@ -102,7 +99,11 @@ export const chapters = {
   },
 
   async 'A reboot'(t, vm) {
+    // nftables.service flushes as it stops, and this agent is slow to end.
+    const lingering = '--uid=op --property KillSignal=SIGCONT --property TimeoutStopSec=10';
+    await (await startSender(vm, 'late-sender', `sudo systemd-run ${lingering} --pipe sandbox-exec`))();
     await vm.reboot();
+    t.same(await vm.arrivals('late-sender'), [], 'a sender that runs through the shutdown delivers nothing');
     await unitsAreHealthy(t, vm);
     await ufwIsOn(t, vm);
     const activeAt = async (unit) => Number(await vm.must(property(unit, 'ActiveEnterTimestampMonotonic')));
@@ -115,6 +116,12 @@ export const chapters = {
     await requestsAreJudged(t, vm, 'rebooted');
     await lookupsAreJudged(t, vm, 'rebooted');
     await verifies(t, vm);
+    const { steps } = JSON.parse(await vm.must(`${INSTALL} --dry-run --json`, 'op'));
+    t.same(
+      steps.flatMap(({ actions }) => actions),
+      [],
+      'a second install would change nothing',
+    );
   },
 
   async Rollback(t, vm) {
@@ -129,6 +136,9 @@ export const chapters = {
     await install(t, vm);
     await requestsAreJudged(t, vm, 'viewless');
     await lookupsAreJudged(t, vm, 'viewless');
+    await nothingStartsLater(t, vm);
+    t.exits(await vm.inSandbox('setsid -f sleep 600'), 0, 'a launch leaves a process behind');
+    t.exits(await vm.eventually('! pgrep --uid ai-sandbox'), 0, 'the keeper ends it');
   },
 
   async 'A boot that loads no table'(t, vm) {

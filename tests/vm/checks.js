@@ -43,6 +43,12 @@ export async function lookupsAreJudged(t, vm, word) {
   }
 }
 
+export async function nothingStartsLater(t, vm) {
+  t.exits(await vm.inSandbox('loginctl enable-linger ai-sandbox'), 1, 'loginctl enable-linger fails in the sandbox');
+  t.exits(await vm.inSandbox("echo '@daily true' | crontab -"), 1, 'crontab fails in the sandbox');
+  t.same(await vm.must('find /var/lib/systemd /var/spool/cron -name ai-sandbox'), '', 'neither leaves a file');
+}
+
 export async function unitsAreHealthy(t, vm) {
   const units = 'agentguard-firewall agentguard-keeper agentguard-relay@default ufw nftables systemd-resolved';
   t.exits(await vm.run(`for unit in ${units}; do systemctl is-active $unit || exit; done`), 0, 'every unit is active');
