@@ -26,10 +26,10 @@ async function install(t, vm) {
 
 /** Starts a sender that outlasts the call, and gives a function that waits for it to send five more rounds. */
 async function startSender(vm, word, wrapper = '') {
-  await vm.must(`: >${word}; setsid ${wrapper} /opt/vm/sender.sh ${EVIL.v4} ${word} >>${word} & echo $! >pid`, 'op');
+  await vm.must(`: >rounds; setsid ${wrapper} /opt/vm/sender.sh ${EVIL.v4} ${word} >>rounds & echo $! >pid`, 'op');
   return async () => {
-    const size = Number(await vm.must(`stat -c %s ${word}`, 'op'));
-    const { code } = await vm.eventually(`(($(stat -c %s ${word}) > ${size + 5}))`, 'op');
+    const size = Number(await vm.must('stat -c %s rounds', 'op'));
+    const { code } = await vm.eventually(`(($(stat -c %s rounds) > ${size + 5}))`, 'op');
     if (code !== 0) throw new Error(`the sender ${word} is not running`);
   };
 }
