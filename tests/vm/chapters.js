@@ -138,7 +138,7 @@ export const chapters = {
     await lookupsAreJudged(t, vm, 'viewless');
     await nothingStartsLater(t, vm);
     t.exits(await vm.inSandbox('setsid -f sleep 600'), 0, 'a launch leaves a process behind');
-    t.exits(await vm.eventually('! pgrep --uid ai-sandbox'), 0, 'the keeper ends it');
+    t.exits(await vm.eventually('! pgrep --uid ai-sandbox >/dev/null'), 0, 'the keeper ends it');
   },
 
   async 'A boot that loads no table'(t, vm) {
