@@ -4,7 +4,7 @@
 # launch.sh sets the limit on file locks, which Linux has long ignored, to the PID of its sudo. Every descendant
 # inherits it and none can raise it. A process of a sandbox whose mark names no running launch is ended.
 
-declare -A launches=()
+declare -A launches=() looks_left=()
 
 is_launch() {
   local status arguments=()
@@ -31,7 +31,10 @@ sweep() {
   [[ -e $1/launched ]] || return 0
   [[ -v launches[$1] && $1/swept -nt $1/launched ]] || is_due=yes
   for launch in ${launches[$1]-}; do is_launch "$launch" || is_due=yes; done
-  [[ $is_due ]] || return 0
+  # More than once: a look at /proc misses a process that forks and whose parent ends meanwhile.
+  [[ $is_due ]] && looks_left[$1]=3
+  ((${looks_left[$1]-0} > 0)) || return 0
+  looks_left[$1]=$((${looks_left[$1]} - 1))
   : >"$1/swept"
   # shellcheck source=templates/launch.conf
   source "$1/launch.conf" || return

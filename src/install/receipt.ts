@@ -30,7 +30,7 @@ export interface InstalledFile extends Access {
 export interface Receipt {
   version: typeof RECEIPT_VERSION;
   release: string;
-  /** False from before the first change of an install until after its last, and during a rollback. */
+  /** False from before the first change of an install until after its last. */
   complete: boolean;
   site: Site;
   changes: Change[];

@@ -17,7 +17,7 @@ export async function openNeighbour(near: string): Promise<Neighbour> {
   const note = (bytes: Buffer): number => arrivals.push(...(bytes.toString('latin1').match(TOKEN) ?? []));
   const streams = ['127.0.0.1', near].map((address) =>
     createServer((socket) => {
-      socket.on('error', () => {}).setTimeout(3000, () => socket.destroy());
+      socket.on('error', () => {}).setTimeout(8000, () => socket.destroy());
       socket.once('data', (bytes) => socket.end(`${note(bytes)}`));
     }).listen(0, address),
   );

@@ -80,7 +80,7 @@ async function make(one: Try): Promise<string> {
 
 const tries: Try[] = JSON.parse(process.argv[2] ?? '[]');
 const outcomes = tries.map(async (one) => {
-  const patience = sleep(one.kind === 'online' ? 15_000 : 3000, 'silent');
+  const patience = sleep(one.kind === 'online' ? 15_000 : 8000, 'silent');
   return [one.token, await Promise.race([make(one).catch((error) => error.code ?? 'failed'), patience])];
 });
 // With a server to keep up it waits to be ended, though not for ever.

@@ -38,7 +38,7 @@ function call(host: string, port: number): Promise<unknown> {
     .on('error', () => {})
     .on('data', note);
   // A sandbox's answer is refused on its way out, so here the call just goes unanswered.
-  socket.setTimeout(150, () => socket.destroy()).once('connect', () => socket.setTimeout(3000));
+  socket.setTimeout(150, () => socket.destroy()).once('connect', () => socket.setTimeout(8000));
   return new Promise((resolve) => socket.once('close', resolve));
 }
 

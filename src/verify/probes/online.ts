@@ -5,7 +5,7 @@ import { tryAs } from '../roles.js';
 export const online = (url: URL): Probe => ({
   code: 'online',
   title: `The wrapper reaches ${url.host}`,
-  fix: `If the policy does not allow it yet: agentguard allow ${url.host}`,
+  fix: `If it is denied, run: agentguard allow ${url.host}. Otherwise check this host's own network.`,
   async run({ site, profile }): Promise<Finding> {
     const port = Number(url.port) || (url.protocol === 'https:' ? 443 : 80);
     const tries: Try[] = [
