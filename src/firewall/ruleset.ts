@@ -9,6 +9,9 @@ export const TWIN = 'agentguard_twin';
 // Of conntrack's 128 labels, others take the lowest. Profiles count down from the first.
 const LABELS = { firstProfile: 100, hostPort: 101, relay: 102 };
 
+/** How many destinations each set of refusals holds, and for how long after the last packet to one. */
+export const REFUSED = { size: 1024, seconds: 120 } as const;
+
 /** The part of a policy that the kernel enforces. */
 export type FirewallPolicy = Pick<Policy, 'transparent' | 'hostPorts'>;
 
@@ -22,7 +25,14 @@ export function renderRulesets(site: Site, policyOf: (profile: Profile) => Firew
     const { transparent, hostPorts } = policyOf(profile);
     return { ...profile, transparent, hostPorts, label: LABELS.firstProfile - index };
   });
-  const values = { profiles, relay: site.relay, labels: LABELS, proxy: PROXY, launchCheck: LAUNCH_CHECK };
+  const values = {
+    profiles,
+    relay: site.relay,
+    labels: LABELS,
+    refused: REFUSED,
+    proxy: PROXY,
+    launchCheck: LAUNCH_CHECK,
+  };
   return {
     plain: render('egress.nft', { ...values, table: TABLE }),
     twin: render('egress.nft', { ...values, table: TWIN, owned: true }),

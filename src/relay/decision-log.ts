@@ -27,6 +27,26 @@ export interface Entry {
   trial?: true;
 }
 
+/** Denials that no rule decided: the kernel's, and those that a flood left no room to name. */
+export type CountedReason = 'direct' | 'host-port' | 'overflow' | 'flood';
+
+/** What a line of a log says: one decision, or a number of denials. */
+export interface Logged extends Omit<Entry, 'reason' | 'via'> {
+  reason: Entry['reason'] | CountedReason;
+  via?: Entry['via'] | 'kernel';
+  /** Of what the kernel refused. */
+  protocol?: string;
+  /** How many the line stands for. Without it, one. */
+  count?: number;
+  /** On a line that sums up a flood, the time of the first denial in it. */
+  since?: string;
+}
+
+export interface Log {
+  /** Says whether the entry is accounted for. */
+  write(entry: Logged): boolean;
+}
+
 export interface Rotation {
   bytes: number;
   files: number;
@@ -34,8 +54,12 @@ export interface Rotation {
 
 export const ROTATION: Rotation = { bytes: 32 * 1024 * 1024, files: 8 };
 
+/** What the kernel refused comes late and in batches, so it has a file of its own beside the decisions. */
+export const refusalLogOf = (decisionLog: string): string => decisionLog.replace(/decisions(?=[^/]*$)/, 'refusals');
+export const REFUSAL_ROTATION: Rotation = { bytes: ROTATION.bytes, files: 2 };
+
 /** One JSON line a decision, in `PATH`, then `PATH.1` and so on as they age. */
-export class DecisionLog {
+export class DecisionLog implements Log {
   private descriptor: number | undefined;
   private size = 0;
   private checked = 0;
@@ -49,7 +73,7 @@ export class DecisionLog {
   ) {}
 
   /** Says whether the line is in the file. Nothing may go out when it is not. */
-  write(entry: Entry): boolean {
+  write(entry: Logged): boolean {
     const now = Date.now();
     const record = { version: LOG_VERSION, time: new Date(now).toISOString(), profile: this.profile, ...entry };
     const line = Buffer.from(`${this.torn ? '\n' : ''}${JSON.stringify(record)}\n`);

@@ -2,7 +2,7 @@ import { codeOf } from '../host/problem.js';
 import { type Candidate, type Decision, decide, decideLookUp, guard } from '../policy/decide.js';
 import type { Verdict } from '../policy/policy.js';
 import type { Target } from '../policy/target.js';
-import type { DecisionLog, Entry } from './decision-log.js';
+import type { Entry, Log } from './decision-log.js';
 import type { LivePolicy } from './live-policy.js';
 import { denial, Refusal, unreachable, unrecorded } from './refusal.js';
 import type { Resolver } from './resolve.js';
@@ -23,7 +23,7 @@ export class Gate {
   constructor(
     private readonly policy: LivePolicy,
     private readonly resolver: Resolver,
-    private readonly log: DecisionLog,
+    private readonly log: Log,
   ) {}
 
   async admit(target: Target, arrival: Arrival): Promise<Pass | Refusal> {

@@ -7,6 +7,7 @@ import type { Gate } from './gate.js';
 import { contain, createHttpServer } from './http-server.js';
 import { ignore } from './pipe.js';
 import { serveRedirectedTls } from './redirected-tls.js';
+import type { Watches } from './watches.js';
 
 function stream(host: string, port: number, serve: (client: Socket) => void): EventEmitter {
   const server = createServer({ allowHalfOpen: true, noDelay: true }, (client) => serve(client.on('error', ignore)));
@@ -14,10 +15,10 @@ function stream(host: string, port: number, serve: (client: Socket) => void): Ev
 }
 
 /** Opens a profile's ports on loopback, where the table's redirects lead. */
-export async function listen(ports: Ports, gate: Gate, dns: DnsServer): Promise<void> {
+export async function listen(ports: Ports, gate: Gate, dns: DnsServer, watches: Watches): Promise<void> {
   const serveHttp = createHttpServer(gate);
   const listeners = [
-    stream('127.0.0.1', ports.proxy, serveHttp),
+    stream('127.0.0.1', ports.proxy, (client) => contain(client, watches.serve(client, serveHttp))),
     ...['127.0.0.1', ...(hasIpv6Loopback() ? ['::1'] : [])].flatMap((address) => [
       stream(address, ports.http, (client) => serveHttp(client, { via: 'redirect', port: 80 })),
       stream(address, ports.tls, (client) => contain(client, serveRedirectedTls(gate, client))),

@@ -10,6 +10,15 @@ export interface Trial {
   address: string;
 }
 
+/** When a trial ran, in milliseconds since the epoch. */
+export interface TrialSpan {
+  address: string;
+  start: number;
+  end: number;
+}
+
+const SPANS_KEPT = 64;
+
 const ruleFor = (name: string): Rule => ({ name, covers: 'both', text: name });
 
 /** The policy in force, with the trials of any verify under way. */
@@ -17,6 +26,8 @@ export class LivePolicy {
   private readonly trials = new Set<Trial>();
   private enforced: Enforced;
   current: IndexedPolicy;
+  /** The latest trials, since the kernel's refusals of one are collected after it has ended. */
+  spans: TrialSpan[] = [];
 
   constructor(private readonly read: () => Enforced) {
     this.enforced = read();
@@ -39,9 +50,12 @@ export class LivePolicy {
 
   /** Gives the function that ends the trial. */
   begin(trial: Trial): () => void {
+    const span = { address: trial.address, start: Date.now(), end: Number.POSITIVE_INFINITY };
+    this.spans = [...this.spans, span].slice(-SPANS_KEPT);
     this.trials.add(trial);
     this.current = this.index();
     return () => {
+      span.end = Date.now();
       this.trials.delete(trial);
       this.current = this.index();
     };

@@ -2,16 +2,20 @@ import { once } from 'node:events';
 import { remove } from '../host/files.js';
 import { profilePaths } from '../host/paths.js';
 import { messageOf } from '../host/problem.js';
+import { decideLookUp } from '../policy/decide.js';
 import { createControlServer } from './control.js';
-import { DecisionLog } from './decision-log.js';
+import { DecisionLog, REFUSAL_ROTATION, refusalLogOf } from './decision-log.js';
 import { answerDns, type DnsSources } from './dns-answer.js';
 import { DnsServer } from './dns-server.js';
 import { NameServers } from './dns-upstream.js';
+import { FloodGuard } from './flood-guard.js';
 import { Gate } from './gate.js';
+import { receiveRefusals } from './kernel-refusals.js';
 import { listen } from './listeners.js';
 import { LivePolicy } from './live-policy.js';
 import { Resolver, systemLookUp } from './resolve.js';
 import { readEnforced, readSettings } from './settings.js';
+import { Watches } from './watches.js';
 
 async function serve(profile: string): Promise<void> {
   if (process.getuid?.() === 0) throw new Error('the relay does not run as root');
@@ -23,12 +27,25 @@ async function serve(profile: string): Promise<void> {
     const address = policy.trialAddress(name);
     return address ? [address] : (nameServers.lookUp() ?? systemLookUp)(name);
   });
-  const gate = new Gate(policy, resolver, new DecisionLog(files.log, profile));
+  const decisions = new FloodGuard(new DecisionLog(files.log, profile));
+  const refusals = new FloodGuard(new DecisionLog(refusalLogOf(files.log), profile, REFUSAL_ROTATION));
+  process.once('SIGTERM', () => {
+    for (const log of [decisions, refusals]) log.flush();
+    process.kill(process.pid, 'SIGTERM');
+  });
+  const watches = new Watches((name) => decideLookUp(policy.current, name).verdict === 'allow');
+  const gate = new Gate(policy, resolver, {
+    write(entry): boolean {
+      watches.note(entry);
+      return decisions.write(entry);
+    },
+  });
   const sources: DnsSources = {
     ask: (query, transport) => nameServers.ask(query, transport),
     localAddress: (name) => policy.trialAddress(name),
   };
-  await listen(ports, gate, new DnsServer((query, transport) => answerDns(gate, sources, query, transport)));
+  await listen(ports, gate, new DnsServer((query, transport) => answerDns(gate, sources, query, transport)), watches);
+  receiveRefusals(files.runtime, refusals, () => policy.spans);
 
   // Last, so that an answer here means the relay is ready.
   remove(files.control);

@@ -1,0 +1,34 @@
+// Resolvers ask for names that no one typed. Their denials are logged, but are not put before the operator as hosts.
+import { readFileSync } from 'node:fs';
+import { hostname } from 'node:os';
+
+export interface Surroundings {
+  /** The domains that a resolver appends to a name that it could not find. */
+  search: string[];
+  hostname: string;
+}
+
+function resolverSettings(): string {
+  try {
+    return readFileSync('/etc/resolv.conf', 'utf8').toLowerCase();
+  } catch {
+    return '';
+  }
+}
+
+export function readSurroundings(): Surroundings {
+  const name = hostname().toLowerCase();
+  const listed = [...resolverSettings().matchAll(/^(?:search|domain)[ \t]+(.*)/gm)].map(([, domains]) => domains);
+  // With no list, glibc searches the domain of the host's own name.
+  const search = `${listed.join(' ')} ${name.replace(/^[^.]*\.?/, '')}`.split(/\s+/);
+  return { search: search.map((domain) => domain.replace(/\.$/, '')).filter(Boolean), hostname: name };
+}
+
+/** `isKnown` says whether a name is accounted for already, which makes it with a search domain a mere variant. */
+export function isLookUpNoise(name: string, around: Surroundings, isKnown: (name: string) => boolean): boolean {
+  if (!name.includes('.') || name === around.hostname || /^_|\.(arpa|localhost)$/.test(name)) return true;
+  return around.search.some((domain) => {
+    const stem = name.endsWith(`.${domain}`) && name.slice(0, -domain.length - 1);
+    return stem && (stem === around.hostname || (stem.includes('.') && isKnown(stem)));
+  });
+}
