@@ -2,8 +2,9 @@
 import { cpus, release, totalmem } from 'node:os';
 import { Host } from '../testbed/host.js';
 import * as lifecycle from './lifecycle.js';
+import * as logs from './logs.js';
 
-const benchmarks = { ...lifecycle };
+const benchmarks = { ...lifecycle, ...logs };
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);
 const unknown = wanted.find((name) => !(name in benchmarks));
 if (unknown) throw new Error(`there is no benchmark ${unknown}. They are: ${Object.keys(benchmarks).join(', ')}`);
