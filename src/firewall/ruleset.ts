@@ -7,7 +7,7 @@ export const TABLE = 'agentguard_egress';
 export const TWIN = 'agentguard_twin';
 
 // Of conntrack's 128 labels, others take the lowest. Profiles count down from the first.
-const LABELS = { firstProfile: 100, hostPort: 101, relay: 102 };
+const LABELS = { firstProfile: 100, hostPort: 101, relay: 102, counted: 103 };
 
 /** How many destinations each set of refusals holds, and for how long after the last packet to one. */
 export const REFUSED = { size: 1024, seconds: 120 } as const;

@@ -49,7 +49,8 @@ t.test('what the kernel refused', async (t) => {
   const direct = `: </dev/tcp/${EVIL.v4}/7000`;
   await host.inSandbox(`${direct}; ${direct}; echo >/dev/udp/${EVIL.v6}/7000; curl -s 127.0.0.1:5000`);
   await until('agentguard logs | grep "127.0.0.1:5000 .*agentguard allow --host-port 5000"');
-  await host.inSandbox(direct);
+  // Long enough for the listener to repeat its answer, which is no second try.
+  await host.inSandbox(`sleep 1.2; ${direct}`);
   await until(`agentguard logs stats --json --host ${EVIL.v4} | grep '"blocked": 3'`);
   const counts = {};
   for (const { via, reason, protocol, host, port, count } of await logged('--blocked')) {
