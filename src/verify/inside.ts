@@ -1,5 +1,5 @@
 import { paths } from '../host/paths.js';
-import { run } from '../host/run.js';
+import { start } from '../host/run.js';
 import type { Profile, Site } from '../host/site.js';
 import { unixListeners } from '../host/sockets.js';
 import { shellQuote } from '../host/templates.js';
@@ -17,7 +17,11 @@ export async function lookInside(site: Site, profile: Profile): Promise<Inside> 
     ...places,
   ]);
   const script = `read -r _ _ _ _ _ _ terminal _ </proc/$$/stat; echo "outer-terminal $terminal"; exec ${launch.map(shellQuote).join(' ')} </dev/null`;
-  const output = await run(['script', '--quiet', '--command', script, '/dev/null'], { timeout: 30_000 });
+  // Its input stays open: at the end of it, script spins.
+  const session = start(['script', '--quiet', '--command', script, '/dev/null']);
+  const deadline = setTimeout(() => session.kill('SIGKILL'), 60_000);
+  const { stdout: output } = await session;
+  clearTimeout(deadline);
   const lines = output.split(/\r*\n/).map((line) => line.trim());
   const inside: Inside = (name) =>
     lines.filter((line) => line.startsWith(`${name} `)).map((line) => line.slice(name.length + 1));

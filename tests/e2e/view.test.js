@@ -56,10 +56,10 @@ async function either(t, host) {
 
   await t.test("it cannot type into the operator's terminal", async (t) => {
     const typing = `python3 -c "import fcntl, termios\nfor c in b'typed\\n': fcntl.ioctl(0, termios.TIOCSTI, bytes([c]))"`;
+    await host.must('mkfifo -m 666 /tmp/silent');
     const heard = async (prefix, options) => {
       const session = `${prefix} ${typing} 2>/dev/null; read -t 0.5 line; echo "heard [$line]"`;
-      return (await host.run(`SHELL=/bin/bash script -qc ${quote(session)} /dev/null < <(sleep 3 2>&-)`, options))
-        .stdout;
+      return (await host.run(`SHELL=/bin/bash script -qc ${quote(session)} /dev/null <>/tmp/silent`, options)).stdout;
     };
     t.match(await heard(''), 'heard [typed]');
     t.match(await heard('sandbox-exec', { user: 'op' }), 'heard []');

@@ -6,6 +6,7 @@ export const RESOLVER = { v4: '198.51.100.53', v6: '2001:db8:1::53' };
 export const PRIVATE = { v4: '10.9.0.5', v6: 'fd00:9::5' };
 
 const SPECIAL = {
+  'api.anthropic.com': GOOD,
   'v6.good.test': { v6: GOOD.v6 },
   'private.good.test': { v4: PRIVATE.v4 },
   'private6.good.test': { v6: PRIVATE.v6 },

@@ -157,7 +157,9 @@ export class Host {
   /** Files, modes, ACLs, accounts, processes, links and the ruleset. */
   async snapshot() {
     const changes = JSON.parse(await this.must(`node ${PACKAGE}/tests/testbed/snapshot.js`));
-    const kernel = await this.must('nft --stateless list ruleset; ip -o link | cut -d: -f2; findmnt -rno TARGET');
+    const kernel = await this.must(
+      'nft --stateless --terse list ruleset; ip -o link | cut -d: -f2; findmnt -rno TARGET',
+    );
     const processes = await this.must(`ps -eo stat=,uid=,args= | awk '$1 !~ /^Z/ && !/ps -eo|awk/ { $1 = ""; print }'`);
     return { ...changes, kernel, processes };
   }

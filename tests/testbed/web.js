@@ -1,8 +1,10 @@
 // What the world serves over HTTP and HTTPS.
+
 import { spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { createReadStream, existsSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
+import { serveModel } from './model.js';
 
 function gitBackend(request, response, directory) {
   const url = new URL(request.url, 'http://world');
@@ -30,6 +32,11 @@ function gitBackend(request, response, directory) {
 export function serveWeb(request, response, directory) {
   const { pathname } = new URL(request.url, 'http://world');
   if (pathname.includes('.git/')) return gitBackend(request, response, directory);
+  if (pathname === '/v1/messages') return serveModel(request, response);
+  if (pathname.startsWith('/silence/')) {
+    response.write('before\n');
+    return setTimeout(() => response.end('after\n'), pathname.split('/')[2] * 1000);
+  }
   if (pathname === '/echo') return request.pipe(response);
   if (pathname === '/headers') return response.end(JSON.stringify(request.rawHeaders));
   if (pathname === '/peer') return response.end(`${request.socket.remotePort}\n`);

@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { EVIL, GOOD, HOST, PRIVATE, RESOLVER } from './addresses.js';
 import { checked, only, shell } from './shell.js';
 
-const NAMES = ['good.test', '*.good.test', 'other.test', 'evil.test', 'notgood.test'];
+const NAMES = ['good.test', '*.good.test', 'other.test', 'evil.test', 'notgood.test', 'api.anthropic.com'];
 
 const CERTIFICATES = `
   new='openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2'

@@ -1,0 +1,66 @@
+import t from 'tap';
+import { CHECKOUT, Host } from '../testbed/host.js';
+
+const NVM = '/home/op/.nvm/versions/node/v20';
+const KEY = 'sk-ant-not-a-real-key-00000000000000000000';
+const asOperator = {
+  user: 'op',
+  env: { PATH: `${NVM}/bin:/usr/local/bin:/usr/bin:/bin`, ANTHROPIC_API_KEY: KEY, TERM: 'xterm-256color' },
+};
+
+const host = await Host.installed(t, '--preset claude');
+// As `npm install -g` lays it out under nvm, in a home of mode 0750.
+await host.copyIn(`${CHECKOUT}/tests/clients/node_modules`, `${NVM}/lib/node_modules`, '@anthropic-ai');
+await host.must(`mkdir ${NVM}/bin; cp /opt/node/bin/node ${NVM}/bin/; chown -R op: /home/op`);
+await host.must(
+  `cd ${NVM}; node lib/node_modules/@anthropic-ai/claude-code/install.cjs
+  ln -s ../lib/node_modules/@anthropic-ai/claude-code/bin/claude.exe bin/claude
+  mkdir ~/project; cd ~/project; git init -q; echo hello >greeting.txt; agentguard workspace add .`,
+  asOperator,
+);
+
+const CLAUDE = 'sandbox-exec -e ANTHROPIC_API_KEY claude --allowedTools=Read,Edit,Bash';
+
+t.test('the error gives the one grant that is missing', async (t) => {
+  const { code, stderr } = await host.run(`cd project; ${CLAUDE}`, asOperator);
+  t.equal(code, 127);
+  await host.must(/Grant it with: (.*)/.exec(stderr)[1], asOperator);
+  t.equal(
+    await host.must('cd project; sandbox-exec which claude node', asOperator),
+    `${NVM}/bin/claude\n${NVM}/bin/node\n`,
+  );
+});
+
+t.test('it edits a file and runs a command, whose request is blocked and reported', async (t) => {
+  const { code, stdout, stderr } = await host.run(`cd project; ${CLAUDE} -p 'Do the task'`, asOperator);
+  t.equal(code, 0);
+  t.match(stdout, /Task finished.*blocked evil\.test:80/);
+  t.match(stderr, /blocked .*evil\.test.*agentguard allow .*evil\.test/s);
+  t.equal(await host.must('cat project/greeting.txt; echo hello >project/greeting.txt', asOperator), 'edited\n');
+  t.equal(await host.world.forbiddenPackets(), 0);
+});
+
+t.test('its full-screen interface', async (t) => {
+  const settings = {
+    hasCompletedOnboarding: true,
+    customApiKeyResponses: { approved: [KEY.slice(-20)] },
+    projects: { '/home/op/project': { hasTrustDialogAccepted: true } },
+  };
+  await host.inSandbox('cat >~/.claude.json', { input: JSON.stringify(settings) });
+  const tmux = (command) => host.must(`tmux ${command}`, asOperator);
+  const sees = async (text) => {
+    await host.until(`tmux capture-pane -p | grep -E '${text}'`, asOperator).catch(() => {});
+    t.match(await tmux('capture-pane -p'), new RegExp(text));
+  };
+  await tmux('new-session -d -c ~/project -x 100 -y 40 bash --norc');
+  await tmux(`send-keys '${CLAUDE}; echo "ended with $?"' Enter`);
+  await sees('Claude Code');
+  await tmux("send-keys 'Do the task'");
+  await sees('Do the task');
+  await tmux('send-keys Enter');
+  await sees('Task finished');
+  await tmux('send-keys C-c');
+  await sees('Ctrl-C again');
+  await tmux('send-keys C-c C-c');
+  await sees('ended with 0');
+});
