@@ -9,7 +9,7 @@ readonly most_repositories=200
 
 # Reads NUL-separated paths, relative to the workspace.
 store_repositories() {
-  grep -zv $'\n' | sed -z 's|^\./||' | sort -zu | head -z -n "$most_repositories" | tr '\0' '\n' >"$record/repositories.draft"
+  sed -z '/\n/d; s|^\./||' | sort -zu | head -z -n "$most_repositories" | tr '\0' '\n' >"$record/repositories.draft"
   mv "$record/repositories.draft" "$record/repositories"
 }
 
@@ -30,25 +30,41 @@ plain_config() {
 
 set_aside() { [[ ! -e $1 && ! -L $1 ]] || { rm -rf --one-file-system -- "$1.agent" && mv -T -- "$1" "$1.agent"; }; }
 
-adopt() {
-  local git=./$1 name
-  for name in config config.worktree commondir hooks; do set_aside "$git/$name" || return; done
-  if [[ -f $git/config.agent ]]; then (set -C && timeout 5 head -c 65536 "$git/config.agent" | plain_config >"$git/config"); fi
-  mkdir "$git/hooks" || return
-  # Kept only where there is something in them for the operator to look at.
-  [[ $(sha256sum <"$git/config") == $(timeout 5 sha256sum <"$git/config.agent") ]] 2>/dev/null && rm -f "$git/config.agent"
+disarm() {
+  local git=$1
+  set_aside "$git/config" && set_aside "$git/hooks" || return
+  if [[ -f $git/config.agent ]]; then
+    (set -C && timeout 5 head -c 65536 "$git/config.agent" | plain_config >"$git/config")
+    chown -h "+$owner:+$owner_gid" "$git/config"
+    [[ $(sha256sum <"$git/config") == $(timeout 5 head -c 65537 "$git/config.agent" | sha256sum) ]] && rm -f "$git/config.agent"
+  fi
+  # What was set aside stays only where there is something in it for the operator to look at.
   find "$git/hooks.agent" -xdev -depth \( -name '*.sample' -o -type d -empty \) -delete 2>/dev/null
-  chown -h "+$owner:+$owner_gid" "$git/config" "$git/hooks"
+  return 0
+}
+
+# git takes hooks and config from any directory that holds objects and refs, whatever its name: a .git file, a
+# commondir or a submodule can lead there.
+disarm_below() {
+  local git
+  while IFS= read -r -d '' git; do
+    [[ -e $git/refs || -L $git/refs ]] && [[ $(stat -c %u -- "$git") == "$agent" ]] && { disarm "$git" || return; }
+  done < <(find "$1" -xdev -depth -name objects -printf '%h\0')
+  return 0
+}
+
+adopt() {
+  local git=./$1
+  [[ $git == */.git && -d $git/objects ]] && disarm_below "$git" && set_aside "$git/commondir" || return
   chown -R -P -h --from="+$agent" "+$owner:+$owner_gid" "$git"
-  [[ $git == */.git ]] && chown -h --from="+$agent" "+$owner:+$owner_gid" "${git%/*}"
-  setfacl --recursive --physical --modify "u:$agent:rwX" "$git/hooks"
+  chown -h --from="+$agent" "+$owner:+$owner_gid" "${git%/*}"
 }
 
 # settle_repositories list|adopt: also opens what the agent made to the operator.
 settle_repositories() {
   local entry found
   export -f widen
-  mapfile -d '' -n "$most_repositories" found < <(agent=$agent owner=$owner as_agent nice bash -c widen | cat; :)
+  mapfile -d '' found < <(agent=$agent owner=$owner as_agent nice bash -c widen)
   for entry in "${found[@]}"; do
     [[ $1 == adopt && ${entry%% *} == "$agent" ]] && adopt "${entry#* }"
   done
@@ -64,11 +80,7 @@ known_repositories() {
   return 0
 }
 
-# Takes away the stand-in that launch.sh put there.
+# Takes away the stand-ins that launches put there.
 release_repositories() {
-  local git
-  while IFS= read -r -d '' git; do
-    [[ -f ./$git/commondir && $(timeout 5 head -c 4 "./$git/commondir") == . ]] && rm -f "./$git/commondir"
-  done < <(known_repositories)
-  return 0
+  find . -xdev -name commondir -path '*/.git/*' -type f -size 2c -exec grep -qxF . {} \; -delete
 }

@@ -84,9 +84,8 @@ revoke() {
   # With no saved ACLs, the grant was stopped before it changed any.
   if [[ -e $record/acls ]] && enter_workspace; then
     if [[ $access == write ]]; then
-      settle_repositories adopt
       release_repositories
-      chown -R -P -h --from="+$agent" "+$owner:+$owner_gid" . || return
+      disarm_below . && chown -R -P -h --from="+$agent" "+$owner:+$owner_gid" . || return
     fi
     # A second time, for a file that went away during the first.
     restore_acls 2>/dev/null || restore_acls || return

@@ -98,6 +98,8 @@ t.test('with the view', async (t) => {
     for (const plant of plants) t.not((await agent(plant)).code, 0, plant);
     await operator('git init -q nested');
     t.not((await operator('cd nested; sandbox-exec git config a.b c')).code, 0, 'nor in a repository made since');
+    await host.until('grep -x nested/.git /var/lib/agentguard/profiles/default/workspaces/*/repositories');
+    t.not((await agent('git -C nested config a.b c')).code, 0, 'wherever it starts');
     await operator('rm -rf nested');
   });
 
@@ -151,7 +153,13 @@ t.test('with the view', async (t) => {
   });
 
   await t.test('removing it restores the ACLs, and the files go to the operator', async (t) => {
+    await agent('git init -q --separate-git-dir elsewhere hidden; git -C hidden config core.fsmonitor "touch ~/owned"');
     t.equal((await operator('agentguard workspace remove .')).code, 0);
+    t.equal(
+      (await operator('git -C hidden status; test ! -e ~/owned; rm -rf hidden elsewhere')).code,
+      0,
+      'disarmed, under any name',
+    );
     t.equal(await host.must('find /home/op ! -user op -o -name commondir'), '');
     await operator('rm late ~/.made-later');
     t.equal(await host.must(ACLS), before);
