@@ -18,6 +18,8 @@ export function decode(bytes: Uint8Array): Decoded {
   try {
     return { text: withUnixLines(new TextDecoder(unicodeForm(bytes), { fatal: true }).decode(bytes)) };
   } catch {
-    return { text: withUnixLines(new TextDecoder('windows-1252').decode(bytes)), guessed: 'windows-1252' };
+    // As a stream, because Node 20 otherwise takes a shortcut through Latin-1, which has no curly quotes.
+    const text = new TextDecoder('windows-1252').decode(bytes, { stream: true });
+    return { text: withUnixLines(text), guessed: 'windows-1252' };
   }
 }
