@@ -2,7 +2,7 @@ import { parse as parseDomain } from 'tldts';
 import { Problem, quoted } from '../host/problem.js';
 import { bitsOf, isLoopback, networkOf, reachOf } from './address.js';
 import type { AddressRule, NameRule, Rule } from './rule.js';
-import { bracketed, parseHost, parsePort } from './target.js';
+import { bracketed, isLocalName, parseHost, parsePort } from './target.js';
 
 export class RuleProblem extends Problem {
   constructor(rule: string, cause: string, fix: string) {
@@ -56,7 +56,7 @@ function parseName(text: string, refuse: Refuse): Subject {
   if (/^=?[*.]+$/.test(text) && text.includes('*')) refuse('would match every host', NAME_HOSTS);
   const marker = /^(=|\*\.|\.)?/.exec(text)?.[0] ?? '';
   const name = parsePattern(text.slice(marker.length), refuse);
-  if (name === 'localhost' || name.endsWith('.localhost')) refuseOwnHost(refuse);
+  if (isLocalName(name)) refuseOwnHost(refuse);
   const isPattern = name.includes('*');
   if (isPattern || marker !== '=') {
     const fixed = name.replace(/^.*\*[^.]*\.?/, '');

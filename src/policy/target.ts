@@ -29,6 +29,8 @@ export function parseHost(text: string): Host | undefined {
   return host.length <= 253 && LABELS.test(host) ? { host, isAddress: isIPv4(host) } : undefined;
 }
 
+export const isLocalName = (name: string): boolean => name === 'localhost' || name.endsWith('.localhost');
+
 export function parsePort(text: string): number | undefined {
   const port = /^\d{1,5}$/.test(text) ? Number(text) : 0;
   return port >= 1 && port <= 65535 ? port : undefined;

@@ -1,4 +1,8 @@
-import { shellWord } from '../policy/rule.js';
+import { isIP } from 'node:net';
+import { isLoopback, reachOf } from '../policy/address.js';
+import { parseRule } from '../policy/parse-rule.js';
+import { ruleFor, shellWord } from '../policy/rule.js';
+import { isLocalName } from '../policy/target.js';
 import type { Entry } from './decision-log.js';
 
 export interface Explanation {
@@ -7,11 +11,36 @@ export interface Explanation {
   command?: string;
 }
 
-/** A decision in words. `wanted` is the rule that would name its target. */
-export function explain(
-  entry: Pick<Entry, 'verdict' | 'reason' | 'rule' | 'address' | 'opened'>,
-  wanted: string,
-): Explanation {
+type Explained = Pick<Entry, 'verdict' | 'reason' | 'rule' | 'address' | 'opened' | 'host' | 'port'>;
+
+/** Port 53 is the relay's to answer. */
+export const hostPortCommand = (port: number | undefined): string | undefined =>
+  port && port !== 53 ? `agentguard allow --host-port ${port}` : undefined;
+
+/** A leading hyphen would make it an option, and a public suffix such as gov.uk is taken only as that name alone. */
+function needsExactRule(host: string): boolean {
+  try {
+    return parseRule(host).text.startsWith('-');
+  } catch {
+    return true;
+  }
+}
+
+/** A decision in words. `wanted` is the rule that would name its target. No command is advised that would be refused. */
+export function explain(entry: Explained, wanted: string): Explanation {
+  const { host, port, verdict, reason } = entry;
+  if (verdict === 'allow' || !host || reason === 'name-mismatch' || reason === 'bad-request')
+    return byReason(entry, wanted);
+  if (isIP(host) ? isLoopback(host) : isLocalName(host))
+    return {
+      cause: 'it is this machine, whose open ports are reached without the relay',
+      command: hostPortCommand(port),
+    };
+  if (isIP(host) && reachOf(host) === 'unroutable') return { cause: 'it is not the address of a host' };
+  return byReason(entry, needsExactRule(host) ? shellWord(`=${ruleFor({ host, port: port ?? 443 })}`) : wanted);
+}
+
+function byReason(entry: Explained, wanted: string): Explanation {
   const { rule = '', address } = entry;
   const allow = `agentguard allow ${wanted}`;
   switch (entry.reason) {
