@@ -1,5 +1,5 @@
 // Bundles src/ into dist/. Every library goes into the bundle, so an install needs no node_modules.
-import { chmodSync, rmSync } from 'node:fs';
+import { chmodSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import standaloneCode from 'ajv/dist/standalone/index.js';
 import { build } from 'esbuild';
@@ -44,4 +44,7 @@ await Promise.all([
     entryPoints: { 'verify-client': 'src/verify/actors/client.ts', 'verify-target': 'src/verify/actors/target.ts' },
   }),
 ]);
+const { shippedFiles } = await load('src/cli/reference/shipped.ts');
+for (const [name, content] of Object.entries(shippedFiles()))
+  writeFileSync(`${common.absWorkingDir}dist/${name}`, content);
 chmodSync(`${common.absWorkingDir}dist/cli.js`, 0o755);

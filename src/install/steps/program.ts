@@ -10,7 +10,7 @@ import type { Context } from '../context.js';
 import type { Receipt } from '../receipt.js';
 import type { Step, Task } from '../step.js';
 import { innerDirectory, sharedDirectory, tree } from '../tasks/directory.js';
-import { fixedFile, leftover, sharedFile, shown } from '../tasks/file.js';
+import { changingFile, fixedFile, leftover, sharedFile, shown } from '../tasks/file.js';
 
 /** In the installed program `rollback` is the script itself, and a spare copy lets install repair it. */
 const SPARE_ROLLBACK = 'templates/rollback.sh';
@@ -65,6 +65,32 @@ const node = (relay: Identity): Task =>
     },
   });
 
+const SHARE = '/usr/local/share';
+/** Files of dist/, by where man and the shells look for them. bash and fish load a script by its command's name. */
+const REFERENCE = {
+  'man/man1/agentguard.1': 'agentguard.1',
+  'man/man1/sandbox-exec.1': 'sandbox-exec.1',
+  'bash-completion/completions/agentguard': 'completion.bash',
+  'bash-completion/completions/sandbox-exec': 'completion.bash',
+  'zsh/site-functions/_agentguard': 'completion.zsh',
+  'fish/vendor_completions.d/agentguard.fish': 'completion.fish',
+  'fish/vendor_completions.d/sandbox-exec.fish': 'completion.fish',
+};
+
+function reference(earlier: Receipt | undefined): Task[] {
+  const files = Object.entries(REFERENCE).map(([path, name]) => ({
+    path: `${SHARE}/${path}`,
+    content: { copyOf: packageFile('dist', name) },
+    access: rootOwned(0o644),
+  }));
+  const directories = new Set([SHARE, ...files.flatMap(({ path }) => [dirname(dirname(path)), dirname(path)])]);
+  return [
+    ...[...directories].map((path) => sharedDirectory(path)),
+    // Not for verify to compare: the boundary holds without them, and slim images delete manuals.
+    ...files.map((spec) => sharedFile(spec, earlier, changingFile)),
+  ];
+}
+
 export function program({ site, earlier }: Context): Step {
   refuseDamagedSource(earlier);
   const launcher = { path: paths.command, content: template('agentguard'), access: rootOwned(0o755) };
@@ -81,6 +107,7 @@ export function program({ site, earlier }: Context): Step {
       ...copyDirectory('dist'),
       sharedDirectory(dirname(paths.command)),
       shown(launcher, (spec) => sharedFile(spec, earlier)),
+      ...reference(earlier),
     ],
   };
 }
