@@ -1,4 +1,5 @@
 # Installed by agentguard, and yours to edit. A saved change is in force within a second.
+# yaml-language-server: $schema=/usr/local/lib/agentguard/dist/policy.schema.json
 # Deny rules come first, then allow rules, then the default.
 #
 #   example.com            the name and its subdomains, ports 80 and 443
@@ -10,5 +11,6 @@
 
 version: 1
 default: deny
+presets: []
 allow: []
 deny: []

@@ -1,3 +1,114 @@
 import type { Command } from 'commander';
+import { DEFAULT_PROFILE } from '../host/paths.js';
+import { codeOf, messageOf, Problem, quoted, usageProblem } from '../host/problem.js';
+import { requireReceipt } from '../install/receipt.js';
+import { isLoopback } from '../policy/address.js';
+import { type Decision, decide, guard } from '../policy/decide.js';
+import { indexPolicy, type Policy } from '../policy/policy.js';
+import { ruleFor, shellWord } from '../policy/rule.js';
+import { authorityOf, isLocalName, parseAuthority, type Target } from '../policy/target.js';
+import { NameServers } from '../relay/dns-upstream.js';
+import { type Explanation, explain, hostPortCommand } from '../relay/explanation.js';
+import { Resolver, systemLookUp } from '../relay/resolve.js';
+import { readEnforced } from '../relay/settings.js';
+import { withExamples } from './command.js';
+import { out, print, printJson } from './output.js';
 
-export function addExplain(_program: Command): void {}
+interface Answer extends Explanation, Omit<Decision, 'reason'> {
+  reason: Decision['reason'] | 'host-port';
+  address?: string;
+  /** Why the name could not be looked up. */
+  error?: string;
+}
+
+const PORTS: Record<string, number> = { http: 80, ws: 80, https: 443, wss: 443, ssh: 22, git: 9418 };
+
+/** Reads a URL, a host with or without a port, or git's user@host:path. */
+function parseTarget(written: string): Target {
+  const text = written.trim().replace(/^([\w.-]+@[^:/]+):(?!\d+$)/, 'ssh://$1/');
+  const [, schemeText, authority = ''] = /^(?:(?:\w+\+)?([a-z\d]+):\/\/)?(?:[^/\\?#]*@)?([^/\\?#]*)/i.exec(text) ?? [];
+  const scheme = schemeText?.toLowerCase() ?? 'https';
+  const target = parseAuthority(authority, Object.hasOwn(PORTS, scheme) ? PORTS[scheme] : undefined);
+  if (!target)
+    throw usageProblem(
+      `${quoted(written)} names no host and port.`,
+      'Write it as https://example.com or example.com:22.',
+    );
+  return { ...target, cleartext: schemeText ? !['https', 'wss'].includes(scheme) : target.port === 80 };
+}
+
+/** The table judges connections to this machine, and the relay never sees them. */
+function judgeHostPort({ hostPorts }: Policy, { port }: Target): Answer {
+  if (hostPorts.includes(port))
+    return {
+      verdict: 'allow',
+      reason: 'host-port',
+      rule: `${port}`,
+      cause: `hostPorts opens port ${port} of this machine`,
+    };
+  const cause = "this machine's ports are closed, but for those that the sandbox itself listens on";
+  return { verdict: 'deny', reason: 'host-port', cause, command: hostPortCommand(port) };
+}
+
+async function judge(policy: Policy, target: Target): Promise<Answer> {
+  const resolver = new Resolver(new NameServers(() => policy.dnsServers).lookUp() ?? systemLookUp);
+  const [literal] = target.isAddress ? await resolver.resolve(target) : [];
+  if (isLocalName(target.host) || (literal && isLoopback(literal.address))) return judgeHostPort(policy, target);
+  if (literal?.isOwn && policy.hostPorts.includes(target.port)) return judgeHostPort(policy, target);
+
+  const worded = (decision: Decision, address?: string): Answer => ({
+    ...decision,
+    address,
+    ...explain({ ...decision, ...target, address }, shellWord(ruleFor(target))),
+  });
+  const indexed = indexPolicy(policy);
+  const decision = decide(indexed, target);
+  // As in the relay, a denied name is not looked up.
+  if (decision.verdict === 'deny') return worded(decision);
+  try {
+    const answers = (await resolver.resolve(target)).map((candidate) =>
+      worded(guard(indexed, target, decision, candidate), candidate.address),
+    );
+    return answers.find(({ verdict }) => verdict === 'allow') ?? answers[0] ?? worded(decision);
+  } catch (error) {
+    return { ...worded(decision), error: codeOf(error) ?? 'failed' };
+  }
+}
+
+function policyInForce(): Policy {
+  try {
+    requireReceipt();
+    return readEnforced(DEFAULT_PROFILE).policy;
+  } catch (error) {
+    // Exit code 1 would say "denied".
+    throw usageProblem(messageOf(error), error instanceof Problem ? error.fix : undefined);
+  }
+}
+
+async function explainUrl(url: string, { json }: { json?: boolean }): Promise<void> {
+  const target = parseTarget(url);
+  const policy = policyInForce();
+  const answer = await judge(policy, target);
+  const isAllowed = answer.verdict === 'allow';
+  const brought = policy.fromPresets.filter(({ entry }) => entry === answer.rule && answer.reason !== 'deny-rule');
+  const presets = brought.map(({ preset }) => preset);
+  process.exitCode = isAllowed ? 0 : 1;
+  if (json) return printJson({ version: 1, host: target.host, port: target.port, ...answer, presets });
+  const source = presets.length > 0 ? ` (preset ${presets.join(', ')})` : '';
+  print(`${isAllowed ? out.green('allowed') : out.red('denied')} ${authorityOf(target)}: ${answer.cause}${source}.`);
+  if (answer.error) print(`  The look-up of its name gave ${answer.error}, so its address was not checked.`);
+  if (answer.command) print(`  Allow it with: ${answer.command}`);
+}
+
+export function addExplain(program: Command): void {
+  withExamples(
+    program
+      .command('explain')
+      .description('say whether the sandbox may reach a URL, and by which rule; exits 1 if not')
+      .argument('<url>', 'a URL, or a host with or without a port')
+      .option('--json', 'print the decision as JSON')
+      .action(explainUrl),
+    'agentguard explain https://api.github.com/user',
+    'agentguard explain git.example.com:22 --json',
+  );
+}

@@ -1,18 +1,23 @@
 import type { Command } from 'commander';
 import { parseUserName } from '../host/accounts.js';
 import { applyPlan, previewPlan, type StepResult } from '../install/apply.js';
-import type { InstallRequest } from '../install/context.js';
+import type { Grant, InstallRequest } from '../install/context.js';
 import { makePlan, type Plan } from '../install/plan.js';
+import { readReceipt } from '../install/receipt.js';
 import { parseRule } from '../policy/parse-rule.js';
 import { verify } from '../verify/verify.js';
 import { collect, withExamples } from './command.js';
-import { err, out, print, printJson, tell } from './output.js';
+import { err, out, print, printJson, tell, warn } from './output.js';
+import { preparedOption, prepareForRoot } from './prepared.js';
+import { askClients, PRESET_HELP, parsePresets, warnOfUnasked } from './presets.js';
 import { EXIT_CODES, printReport } from './report.js';
-import { becomeRoot, exclusively } from './root.js';
+import { exclusively } from './root.js';
 
 interface Options {
   operator?: string[];
   allow?: string[];
+  preset?: string[];
+  prepared?: string;
   dryRun?: boolean;
   json?: boolean;
 }
@@ -44,6 +49,10 @@ async function install(request: InstallRequest, json: boolean | undefined): Prom
     steps.push(step);
     tell(step.actions.length > 0 ? `${err.green('done')} ${step.title}` : err.dim(`kept ${step.title}`));
   });
+  for (const { policy, clients, isRebuilt } of plan.context.policies) {
+    if (isRebuilt) warn('the policy file was missing, and has been written anew from the last good policy.');
+    warnOfUnasked(policy, clients);
+  }
   const report = await verify(receipt);
   process.exitCode = EXIT_CODES[report.status];
   if (json)
@@ -59,24 +68,42 @@ async function install(request: InstallRequest, json: boolean | undefined): Prom
   if (report.status === 'pass') print(`Next, as ${operators}: ${nextCommand(plan)}`);
 }
 
+async function grantsOf({ allow = [], preset }: Options, named: string[]): Promise<Grant[]> {
+  const rules = allow.map((rule) => ({ rule: parseRule(rule).text }));
+  const presets = parsePresets(preset);
+  if (presets.length === 0) return rules;
+  const receipt = readReceipt();
+  const known = typeof receipt === 'string' ? [] : receipt.site.operators.map(({ user }) => user);
+  const clients = await askClients(presets, [...named, ...known]);
+  return [...rules, ...presets.map((name) => ({ preset: name, client: clients[name] }))];
+}
+
 export function addInstall(program: Command): void {
   const command = program
     .command('install')
     .description('set up the sandbox on this host, or repair or upgrade it')
     .option('--operator <user>', 'let this user start the sandbox (repeatable)', collect)
     .option('--allow <rule>', 'add a rule to the policy (repeatable)', collect)
+    .option('--preset <name>', `allow the hosts of an agent or a package manager ${PRESET_HELP}`, collect)
     .option('--dry-run', 'show the plan and every file, and change nothing')
     .option('--json', 'print the result as JSON')
-    .action(async ({ operator = [], allow = [], dryRun, json }: Options) => {
+    .addOption(preparedOption())
+    .action(async (options: Options) => {
+      const { dryRun, json } = options;
       const { SUDO_USER } = process.env;
+      const operators = (options.operator ?? []).map(parseUserName);
       const request: InstallRequest = {
-        operators: operator.map(parseUserName),
-        allow: allow.map((rule) => parseRule(rule).text),
+        operators,
+        allow: await prepareForRoot(options.prepared, () => grantsOf(options, operators)),
         caller: SUDO_USER === 'root' ? undefined : SUDO_USER,
       };
-      await becomeRoot();
       if (dryRun) await showPlan(await makePlan(request), json);
       else await exclusively(() => install(request, json));
     });
-  withExamples(command, 'agentguard install --allow github.com', 'agentguard install --operator ci --dry-run');
+  withExamples(
+    command,
+    'agentguard install --preset claude --preset github --preset npm',
+    'agentguard install --allow github.com',
+    'agentguard install --operator ci --dry-run',
+  );
 }

@@ -4,11 +4,14 @@ import { Problem } from '../host/problem.js';
 import { requireReceipt } from '../install/receipt.js';
 import { type Policy, RULE_LISTS } from '../policy/policy.js';
 import { parsePolicy } from '../policy/policy-file.js';
+import { expandPresets } from '../presets/expand.js';
+import { isIndexPreset, readClients } from '../presets/recorded.js';
 import { readPolicyFile } from '../relay/policy-source.js';
 import { readEnforced } from '../relay/settings.js';
 import { withExamples } from './command.js';
 import { readInput } from './input.js';
 import { columns, print, printJson, warn } from './output.js';
+import { warnOfUnasked } from './presets.js';
 
 function printPolicy(policy: Policy, json: boolean | undefined): void {
   if (json) {
@@ -16,9 +19,16 @@ function printPolicy(policy: Policy, json: boolean | undefined): void {
     printJson({ ...policy, ...lists });
     return;
   }
-  const rows = (['deny', 'private', 'allow'] as const).flatMap((list) => policy[list].map(({ text }) => [list, text]));
+  const row = (list: string, entry: string): string[] => {
+    const presets = policy.fromPresets.filter((one) => one.list === list && one.entry === entry);
+    return [list, entry, presets.length > 0 ? `preset ${presets.map(({ preset }) => preset).join(', ')}` : ''];
+  };
+  const rows = (['deny', 'private', 'allow'] as const).flatMap((list) =>
+    policy[list].map(({ text }) => row(list, text)),
+  );
   const settings = [
-    ...policy.hostPorts.map((port) => ['hostPorts', `${port}`]),
+    ...policy.hostPorts.map((port) => row('hostPorts', `${port}`)),
+    ...policy.presets.map((preset) => ['presets', preset]),
     ...policy.dnsServers.map((server) => ['dnsServers', server]),
     ...(policy.transparent ? [] : [['transparent', 'false']]),
   ];
@@ -38,11 +48,20 @@ export function policyProblem(profile: string): Problem | undefined {
 
 function show({ json }: { json?: boolean }): void {
   requireReceipt();
-  printPolicy(readEnforced(DEFAULT_PROFILE).policy, json);
+  const { policy } = readEnforced(DEFAULT_PROFILE);
+  printPolicy(policy, json);
+  warnOfUnasked(policy, readClients(DEFAULT_PROFILE));
   const problem = policyProblem(DEFAULT_PROFILE);
   if (!problem) return;
   warn(`this is the last good policy, and it stays in force.\n${problem.message}`, problem.fix);
   process.exitCode = 1;
+}
+
+async function check(file: string, { json }: { json?: boolean }): Promise<void> {
+  const { policy } = parsePolicy(await readInput(file), file);
+  const clients = policy.presets.some(isIndexPreset) ? readClients(DEFAULT_PROFILE) : {};
+  printPolicy(expandPresets(policy, clients), json);
+  warnOfUnasked(policy, clients);
 }
 
 export function addPolicy(program: Command): void {
@@ -58,9 +77,7 @@ export function addPolicy(program: Command): void {
       .description('validate a policy file and print it normalised; needs no install')
       .argument('<file>', 'a policy, or - for standard input')
       .option('--json', 'print it as JSON')
-      .action((file: string, { json }: { json?: boolean }) =>
-        printPolicy(parsePolicy(readInput(file), file).policy, json),
-      ),
+      .action(check),
     'agentguard policy check /etc/agentguard/policy.yaml',
   );
 }

@@ -11,7 +11,8 @@ export async function becomeRoot(args: string[] = process.argv.slice(2)): Promis
     throw new Problem('agentguard runs on Linux alone.', 'Use a Linux machine, a VM or WSL 2.');
   if (isRoot()) return;
   if (!findProgram('sudo')) throw new Problem('this needs root, and sudo is not installed.', 'Run it as root.');
-  const mayPrompt = process.stdin.isTTY === true;
+  // sudo asks on the terminal itself, so a list that is piped in does not rule a prompt out.
+  const mayPrompt = process.stdin.isTTY === true || (args.includes('-') && process.stderr.isTTY === true);
   if (!mayPrompt && !(await tryRun(['sudo', '-n', 'true'])).ok) {
     throw new Problem(
       'this needs root, and sudo does not grant it without a password.',

@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { DEFAULT_PROFILE } from '../host/paths.js';
 import { Problem, REPAIR, usageProblem } from '../host/problem.js';
 import { type Changed, changePolicy } from '../install/change-policy.js';
@@ -6,108 +6,166 @@ import { requireReceipt } from '../install/receipt.js';
 import { decide } from '../policy/decide.js';
 import type { EditedList, PolicyEditor } from '../policy/edit.js';
 import { parseHostPort, parseRule } from '../policy/parse-rule.js';
-import { indexPolicy, type Policy, RULE_LISTS, type RuleList } from '../policy/policy.js';
-import { type Rule, shellWord } from '../policy/rule.js';
+import { indexPolicy, type Policy, type PresetName, RULE_LISTS, type RuleList } from '../policy/policy.js';
+import { shellWord } from '../policy/rule.js';
+import type { Clients } from '../presets/recorded.js';
+import { readEnforced } from '../relay/settings.js';
 import { collect, withExamples } from './command.js';
-import { print, warn } from './output.js';
-import { becomeRoot, exclusively } from './root.js';
+import { readRules } from './input.js';
+import { count, print, warn } from './output.js';
+import { preparedOption, prepareForRoot } from './prepared.js';
+import { askClients, PRESET_HELP, parsePresets } from './presets.js';
+import { exclusively } from './root.js';
 
 interface Options {
   private?: boolean;
   hostPort?: string[];
+  file?: string[];
+  preset?: string[];
+  prepared?: string;
 }
 
 /** What a command line names, normalised. */
 interface Wanted {
-  rules: Rule[];
+  rules: string[];
   hostPorts: string[];
+  presets: PresetName[];
+  clients: Clients;
 }
 
-function parseWanted(verb: string, written: string[], { hostPort = [] }: Options): Wanted {
-  if (written.length + hostPort.length === 0)
+/** More entries than this are counted, not listed. */
+const LISTED = 20;
+
+async function parseWanted(verb: string, written: string[], options: Options): Promise<Wanted> {
+  const { hostPort = [], file = [] } = options;
+  const presets = parsePresets(options.preset);
+  if (verb === 'deny' && presets.length > 0) {
+    const fix = `Take it out with: agentguard remove --preset ${presets[0]}`;
+    throw usageProblem('a preset cannot be denied, since others may need the same hosts.', fix);
+  }
+  if (written.length + hostPort.length + file.length + presets.length === 0)
     throw usageProblem('no rule was given.', `Name one, as in: agentguard ${verb} example.com`);
-  return { rules: written.map(parseRule), hostPorts: hostPort.map((port) => `${parseHostPort(port)}`) };
+  let rules = written.map(parseRule);
+  for (const name of new Set(file)) rules = rules.concat(await readRules(name));
+  const hostPorts = hostPort.map((port) => `${parseHostPort(port)}`);
+  const operators = requireReceipt().site.operators.map(({ user }) => user);
+  const clients = verb === 'allow' ? await askClients(presets, operators) : {};
+  return { rules: rules.map(({ text }) => text), hostPorts, presets, clients };
 }
 
-const entriesFor = (list: EditedList, { rules, hostPorts }: Wanted): string[] => [
-  ...new Set(list === 'hostPorts' ? hostPorts : rules.map(({ text }) => text)),
+const entriesFor = (list: EditedList, wanted: Wanted): string[] => [
+  ...new Set(list === 'hostPorts' || list === 'presets' ? wanted[list] : wanted.rules),
 ];
 
-async function change<T>(edit: (editor: PolicyEditor) => T): Promise<Changed<T>> {
-  requireReceipt();
-  await becomeRoot();
-  const changed = await exclusively(() => changePolicy(requireReceipt().site, DEFAULT_PROFILE, edit));
+const report = (what: string, entries: string[]): string[] =>
+  entries.length > LISTED ? [`${what}: ${count(entries.length, 'rule')}`] : entries.map((text) => `${what}: ${text}`);
+
+async function change<T>(edit: (editor: PolicyEditor) => T, clients?: Clients): Promise<Changed<T>> {
+  const changed = await exclusively(() => changePolicy(requireReceipt().site, DEFAULT_PROFILE, edit, clients));
   if (!changed.isEnforced) warn('the relay is not running. It will enforce this when it starts.', REPAIR);
   return changed;
 }
 
-function warnOfDenials(policy: Policy, rules: Rule[]): void {
+function warnOfDenials(policy: Policy, texts: string[]): void {
+  if (policy.deny.length === 0) return;
   const indexed = indexPolicy(policy);
-  for (const rule of rules) {
+  const overruled = texts.map(parseRule).flatMap((rule) => {
     const host = 'name' in rule ? (rule.covers === 'subdomains' ? `*.${rule.name}` : rule.name) : rule.network;
     const decision = decide(indexed, { host, isAddress: 'network' in rule, port: rule.port ?? 443 });
-    if (decision.reason !== 'deny-rule') continue;
-    warn(
-      `the deny rule ${decision.rule} comes before ${rule.text}.`,
-      `Lift it with: agentguard remove ${shellWord(decision.rule ?? '')}`,
-    );
-  }
+    return decision.reason === 'deny-rule' ? [{ text: rule.text, by: decision.rule ?? '' }] : [];
+  });
+  for (const { text, by } of overruled.slice(0, LISTED))
+    warn(`the deny rule ${by} comes before ${text}.`, `Lift it with: agentguard remove ${shellWord(by)}`);
+  if (overruled.length > LISTED) warn(`deny rules come before ${overruled.length - LISTED} more.`);
 }
 
 async function add(ruleList: RuleList, wanted: Wanted): Promise<void> {
-  const { result, policy } = await change((editor) =>
-    ([ruleList, 'hostPorts'] as const).flatMap((list) => {
-      const entries = entriesFor(list, wanted);
-      const added = new Set(editor.add(list, entries));
-      return entries.map((text) => `${added.has(text) ? 'Added to' : 'Already in'} ${list}: ${text}`);
-    }),
+  const { result, policy } = await change(
+    (editor) =>
+      ([ruleList, 'hostPorts', 'presets'] as const).flatMap((list) => {
+        const entries = entriesFor(list, wanted);
+        const added = new Set(editor.add(list, entries));
+        const present = entries.filter((text) => !added.has(text));
+        return [...report(`Added to ${list}`, [...added]), ...report(`Already in ${list}`, present)];
+      }),
+    wanted.clients,
   );
-  print(result.join('\n'));
-  if (ruleList !== 'deny') warnOfDenials(policy, wanted.rules);
+  const brought = policy.fromPresets.filter(({ preset }) => wanted.presets.includes(preset));
+  print([...result, ...brought.map(({ preset, list, entry }) => `  ${preset} brings ${list}: ${entry}`)].join('\n'));
+  const broughtRules = brought.filter(({ list }) => list !== 'hostPorts').map(({ entry }) => entry);
+  if (ruleList !== 'deny') warnOfDenials(policy, wanted.rules.concat(broughtRules));
+}
+
+function absence(text: string, { presets }: Wanted): Problem {
+  const source = readEnforced(DEFAULT_PROFILE).policy.fromPresets.find(({ entry }) => entry === text);
+  if (source) {
+    const other = source.list === 'hostPorts' ? '' : `\n  Or overrule it with: agentguard deny ${shellWord(text)}`;
+    return new Problem(
+      `${text} comes from the preset ${source.preset}, so nothing was changed.`,
+      `Take that out with: agentguard remove --preset ${source.preset}${other}`,
+    );
+  }
+  return new Problem(
+    `the policy has no ${presets.some((name) => name === text) ? 'preset' : 'rule'} ${text}, so nothing was changed.`,
+    'See its rules with: agentguard policy show',
+  );
 }
 
 async function remove(wanted: Wanted): Promise<void> {
-  const { result } = await change((editor) => {
-    const lists = [...RULE_LISTS, 'hostPorts'] as const;
-    const removed = lists.flatMap((list) =>
-      editor.remove(list, entriesFor(list, wanted)).map((text) => ({ list, text })),
-    );
-    const found = new Set(removed.map(({ text }) => text));
+  const { result, policy } = await change((editor) => {
+    const lists = [...RULE_LISTS, 'hostPorts', 'presets'] as const;
+    const removed = lists.map((list) => ({ list, entries: editor.remove(list, entriesFor(list, wanted)) }));
+    const found = new Set(removed.flatMap(({ entries }) => entries));
     const absent = lists.flatMap((list) => entriesFor(list, wanted)).find((text) => !found.has(text));
-    if (absent)
-      throw new Problem(
-        `the policy has no rule ${absent}, so nothing was changed.`,
-        'See its rules with: agentguard policy show',
-      );
-    return removed;
+    if (absent) throw absence(absent, wanted);
+    return removed.flatMap(({ list, entries }) => report(`Removed from ${list}`, entries));
   });
-  for (const { list, text } of result) print(`Removed from ${list}: ${text}`);
+  print(result.join('\n'));
+  const gone = new Set(wanted.rules.concat(wanted.hostPorts));
+  for (const { preset, entry } of policy.fromPresets)
+    if (gone.has(entry)) warn(`the preset ${preset} still brings ${entry}.`);
 }
 
 export function addRuleCommands(program: Command): void {
-  const command = (name: string, description: string): Command =>
-    program.command(name).description(description).argument('[rules...]', 'hosts, as the policy writes them');
+  const command = (
+    name: string,
+    description: string,
+    act: (wanted: Wanted, options: Options) => Promise<void>,
+  ): Command =>
+    program
+      .command(name)
+      .description(description)
+      .argument('[rules...]', 'hosts, as the policy writes them')
+      .option('--file <file>', 'read rules from a list or a CSV file, or - for standard input (repeatable)', collect)
+      .addOption(preparedOption())
+      .action(async (rules: string[], options: Options) =>
+        act(await prepareForRoot(options.prepared, () => parseWanted(name, rules, options)), options),
+      );
   withExamples(
-    command('allow', 'let the sandbox reach hosts')
+    command('allow', 'let the sandbox reach hosts', (wanted, options) =>
+      add(options.private ? 'private' : 'allow', wanted),
+    )
+      .option('--preset <name>', `the hosts of an agent or a package manager ${PRESET_HELP}`, collect)
       .option('--private', 'also where their names resolve to private addresses')
-      .option('--host-port <number>', "let it use this machine's own TCP service on this port (repeatable)", collect)
-      .action((rules: string[], options: Options) =>
-        add(options.private ? 'private' : 'allow', parseWanted('allow', rules, options)),
-      ),
+      .option('--host-port <number>', "let it use this machine's own TCP service on this port (repeatable)", collect),
     "agentguard allow github.com '*.example.org' git.example.com:22",
+    'agentguard allow --preset claude --preset npm',
+    'agentguard allow --file hosts.csv',
     'agentguard allow --private build.corp.example',
     'agentguard allow --host-port 11434',
   );
   withExamples(
-    command('deny', 'keep the sandbox from hosts, whatever else allows them').action(
-      (rules: string[], options: Options) => add('deny', parseWanted('deny', rules, options)),
-    ),
+    command('deny', 'keep the sandbox from hosts, whatever else allows them', (wanted) => add('deny', wanted))
+      // Known, so that its refusal can name the command that was meant.
+      .addOption(new Option('--preset <name>').argParser(collect).hideHelp()),
     'agentguard deny gist.github.com',
+    'agentguard deny --file blocked.txt',
   );
   withExamples(
-    command('remove', 'take rules out of the policy')
-      .option('--host-port <number>', "close this machine's port again (repeatable)", collect)
-      .action((rules: string[], options: Options) => remove(parseWanted('remove', rules, options))),
+    command('remove', 'take rules out of the policy', remove)
+      .option('--preset <name>', 'take a preset out, with the rules that it brought (repeatable)', collect)
+      .option('--host-port <number>', "close this machine's port again (repeatable)", collect),
     'agentguard remove gist.github.com',
+    'agentguard remove --preset npm',
   );
 }

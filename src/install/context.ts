@@ -1,19 +1,26 @@
 import { type Rulesets, renderRulesets } from '../firewall/ruleset.js';
 import type { Site } from '../host/site.js';
-import type { Policy } from '../policy/policy.js';
+import type { Policy, PresetName } from '../policy/policy.js';
+import type { Client, Clients } from '../presets/recorded.js';
 import type { Receipt } from './receipt.js';
+
+/** Something that install is to allow. A package manager's preset comes with what its client said. */
+export type Grant = { rule: string } | { preset: PresetName; client?: Client };
 
 export interface InstallRequest {
   operators: string[];
   /** Whoever called sudo. */
   caller?: string;
-  allow: string[];
+  allow: Grant[];
 }
 
 export interface PlannedPolicy {
   profile: string;
   policy: Policy;
   content: Buffer;
+  clients: Clients;
+  /** The file was missing, and this is the last good policy. */
+  isRebuilt: boolean;
 }
 
 /** What the steps are made from. */

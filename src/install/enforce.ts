@@ -9,11 +9,27 @@ import { codeOf, messageOf, Problem, REPAIR } from '../host/problem.js';
 import { run } from '../host/run.js';
 import type { Site } from '../host/site.js';
 import type { Policy } from '../policy/policy.js';
+import { environmentPath, environmentText } from '../presets/environment.js';
+import { type Clients, clientsPath, clientsText, readClients } from '../presets/recorded.js';
 import { askRelay } from '../relay/control-client.js';
 import { enforcedRulesets, readPolicyFile } from '../relay/policy-source.js';
 import type { FileSpec } from './tasks/file.js';
 
 export const enforcedText = (policy: Policy): string => `${JSON.stringify(policy)}\n`;
+
+/** What is kept of a policy for the relay, for a launch, and for the next time that its presets are expanded. */
+export function compiledFiles(profile: string, policy: Policy, clients: Clients): FileSpec[] {
+  const access = rootOwned(0o644);
+  return [
+    { path: clientsPath(profile), content: clientsText(clients, policy.presets), access },
+    { path: environmentPath(profile), content: environmentText(clients, policy.presets), access },
+    { path: profilePaths(profile).enforced, content: enforcedText(policy), access },
+  ];
+}
+
+export function store(files: FileSpec[]): void {
+  for (const { path, content, access } of files) if (content !== readText(path)) writeAtomically(path, content, access);
+}
 
 /** Where the policy is a link into someone's configuration, it is the file behind it that changes. */
 export function policyFileSpec(profile: string, content: string | Buffer): FileSpec {
@@ -62,9 +78,7 @@ async function enforceInKernel(site: Site): Promise<void> {
 export async function enforce(site: Site, profile: string): Promise<boolean> {
   // Before the reading, so that a save in between is noticed.
   await markSeen(profile);
-  const text = enforcedText(readPolicyFile(profile).policy);
-  const { enforced } = profilePaths(profile);
-  if (text !== readText(enforced)) writeAtomically(enforced, text, rootOwned(0o644));
+  store(compiledFiles(profile, readPolicyFile(profile).policy, readClients(profile)));
   await enforceInKernel(site);
   return tellRelay(profile);
 }

@@ -1,9 +1,10 @@
 import { type Document, isAlias, isNode, isScalar, isSeq, type Node, YAMLSeq } from 'yaml';
 import { parseRule } from './parse-rule.js';
 import type { RuleList } from './policy.js';
+import { parsePresetName } from './preset-name.js';
 
 /** A list that commands edit. Its entries are given and compared as normalised text. */
-export type EditedList = RuleList | 'hostPorts';
+export type EditedList = RuleList | 'hostPorts' | 'presets';
 
 /** Changes the lists of a valid policy and keeps the operator's comments. */
 export class PolicyEditor {
@@ -11,6 +12,7 @@ export class PolicyEditor {
 
   /** Adds the rules that the list lacks, and gives those. */
   add(list: EditedList, rules: string[]): string[] {
+    if (rules.length === 0) return [];
     const present = new Set(this.itemsOf(list).map((item) => this.textOf(list, item)));
     const added = [...new Set(rules)].filter((rule) => !present.has(rule));
     if (added.length === 0) return added;
@@ -59,6 +61,7 @@ export class PolicyEditor {
   private textOf(list: EditedList, item: Node): string {
     const node = this.resolved(item);
     const written = String(isScalar(node) ? node.value : node);
+    if (list === 'presets') return parsePresetName(written);
     return list === 'hostPorts' ? written : parseRule(written).text;
   }
 

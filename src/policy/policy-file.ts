@@ -1,5 +1,4 @@
 import type { ErrorObject } from 'ajv';
-import { closest, distance } from 'fastest-levenshtein';
 import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument, visit, type YAMLError } from 'yaml';
 import { printable, quoted } from '../host/problem.js';
 import { decode } from './decode.js';
@@ -7,21 +6,23 @@ import { type Fault, FileProblem } from './faults.js';
 import { parseNameServer } from './name-server.js';
 import { parseHostPort, parseRule, RuleProblem } from './parse-rule.js';
 import { POLICY_VERSION, type Policy, type RuleList, type Verdict } from './policy.js';
+import { parsePresetName } from './preset-name.js';
 import type { Rule } from './rule.js';
 import { policySchema } from './schema.js';
+import { likelyWord } from './suggest.js';
 import { authorityOf } from './target.js';
 import { validate } from './validator.js';
 
 /** The policy as the schema admits it. */
 interface Written extends Partial<Record<RuleList, string[] | null>> {
   default?: Verdict;
+  presets?: string[] | null;
   transparent?: boolean;
   hostPorts?: number[] | null;
   dnsServers?: string[] | null;
 }
 
 const KEYS = Object.keys(policySchema.properties);
-const LATER_KEYS = ['presets'];
 
 /** The operator's file: its YAML, with comments, and the line that each value stands on. */
 class Source {
@@ -55,6 +56,13 @@ function syntaxFault(source: Source, error: YAMLError): Fault {
     return { line, message: `${quoted(text.replace(/:.*/, '').trim())} stands twice.`, fix: 'Join the two into one.' };
   }
   if (/^\s*\t/.test(text)) return { line, message: 'YAML cannot be indented with tabs.', fix: 'Use two spaces.' };
+  if (text.startsWith('```')) return { line, message: 'this is a Markdown fence.', fix: 'Remove the ``` lines.' };
+  if (text.includes('\u00a0'))
+    return {
+      line,
+      message: 'YAML does not take a no-break space for a space.',
+      fix: 'Type the spaces on this line again.',
+    };
   if (error.code === 'MULTIPLE_DOCS')
     return { line, message: 'a second document starts here.', fix: 'Remove the --- line.' };
   return {
@@ -84,10 +92,8 @@ function syntaxFaults(source: Source): Fault[] {
 
 function keyFault(source: Source, key: string): Fault {
   const line = source.lineOfKey(key);
-  if (LATER_KEYS.includes(key)) return { line, message: `this release does not support "${key}".`, fix: 'Remove it.' };
-  const likely = closest(key.toLowerCase(), KEYS);
-  const isClose = distance(key.toLowerCase(), likely.toLowerCase()) <= 3;
-  const fix = isClose ? `Did you mean "${likely}"?` : `The keys are ${KEYS.join(', ')}.`;
+  const likely = likelyWord(key, KEYS);
+  const fix = likely ? `Did you mean "${likely}"?` : `The keys are ${KEYS.join(', ')}.`;
   return { line, message: `${quoted(key)} is not a policy key.`, fix };
 }
 
@@ -115,6 +121,8 @@ function shapeFaults(source: Source, data: unknown): Fault[] {
     const message = `this policy was written by a newer release (version ${version}).`;
     return [{ line: source.lineOfKey('version'), message, fix: 'Upgrade agentguard.' }];
   }
+  if (version === `${POLICY_VERSION}`)
+    return [{ line: source.lineOfKey('version'), message: 'the version is a number.', fix: 'Remove its quotes.' }];
   return validate(data) ? [] : (validate.errors ?? []).map((error) => schemaFault(source, error));
 }
 
@@ -176,6 +184,8 @@ export function parsePolicy(bytes: Uint8Array, file: string): PolicyFile {
     hostPorts: listOf('hostPorts', written.hostPorts, (port) => parseHostPort(`${port}`)),
     transparent: written.transparent ?? true,
     dnsServers: listOf('dnsServers', written.dnsServers, readNameServer),
+    presets: listOf('presets', written.presets, parsePresetName),
+    fromPresets: [],
   };
   refuseAny(faults);
   return { policy, document: source.document };

@@ -1,4 +1,4 @@
-import { POLICY_VERSION } from './policy.js';
+import { POLICY_VERSION, PRESET_NAMES } from './policy.js';
 
 const rules = (description: string): object => ({ description, type: ['array', 'null'], items: { type: 'string' } });
 
@@ -11,6 +11,12 @@ export const policySchema = {
   properties: {
     version: { description: 'The version of this format.', const: POLICY_VERSION },
     default: { description: 'What becomes of a public host that no rule names.', enum: ['deny', 'allow'] },
+    presets: {
+      description: 'Agents and package managers whose hosts the sandbox may reach.',
+      type: ['array', 'null'],
+      // Examples, which editors offer, and no enum: the parser forgives case and suggests a name for a typo.
+      items: { type: 'string', examples: PRESET_NAMES },
+    },
     allow: rules('Hosts that the sandbox may reach.'),
     deny: rules('Hosts that it may not reach, whatever else allows them.'),
     private: rules('Allowed hosts whose names may resolve to private addresses.'),

@@ -5,6 +5,8 @@ import { profilePaths } from '../host/paths.js';
 import { Problem, REPAIR } from '../host/problem.js';
 import type { Site } from '../host/site.js';
 import { type PolicyFile, parsePolicy } from '../policy/policy-file.js';
+import { expandPresets } from '../presets/expand.js';
+import { readClients } from '../presets/recorded.js';
 import { readEnforced } from './settings.js';
 
 /** The operator's file for a profile, which counts only while root alone can write it. The relay never runs this. */
@@ -15,7 +17,8 @@ export function readPolicyFile(profile: string): PolicyFile {
   const { uid, mode } = fs.statSync(path);
   if (uid !== 0 || mode & 0o022)
     throw new Problem(`${path} is writable by others than root.`, `Read it through. ${REPAIR}`);
-  return parsePolicy(bytes, path);
+  const { policy, document } = parsePolicy(bytes, path);
+  return { policy: expandPresets(policy, readClients(profile)), document };
 }
 
 /** The rulesets for the policies in force. */

@@ -33,5 +33,7 @@ export interface Enforced {
 export function readEnforced(profile: string): Enforced {
   const path = profilePaths(profile).enforced;
   const text = readFileSync(path, 'utf8');
-  return { policy: parseVersioned(text, path, POLICY_VERSION), digest: sha256(text) };
+  // One that an earlier release compiled knows no presets.
+  const { presets = [], fromPresets = [], ...rest } = parseVersioned<Policy>(text, path, POLICY_VERSION);
+  return { policy: { ...rest, presets, fromPresets }, digest: sha256(text) };
 }

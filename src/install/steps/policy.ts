@@ -1,29 +1,66 @@
 import { basename } from 'node:path';
-import { exists, readBytes, rootOwned } from '../../host/files.js';
+import { isDeepStrictEqual } from 'node:util';
+import { exists, readBytes } from '../../host/files.js';
 import { isOurDirectory, isOurFile } from '../../host/marks.js';
 import { paths, profilePaths } from '../../host/paths.js';
+import { codeOf } from '../../host/problem.js';
 import { template } from '../../host/templates.js';
 import { decode } from '../../policy/decode.js';
 import { PolicyEditor } from '../../policy/edit.js';
+import type { Policy } from '../../policy/policy.js';
 import { parsePolicy } from '../../policy/policy-file.js';
-import type { Context, PlannedPolicy } from '../context.js';
-import { enforcedText, isSeen, markSeen, policyFileSpec } from '../enforce.js';
+import { rebuildPolicy } from '../../policy/rebuild.js';
+import { expandPresets } from '../../presets/expand.js';
+import { readClients } from '../../presets/recorded.js';
+import { readEnforced } from '../../relay/settings.js';
+import type { Context, Grant, PlannedPolicy } from '../context.js';
+import { compiledFiles, isSeen, markSeen, policyFileSpec } from '../enforce.js';
 import { keptPath, takeUp } from '../kept.js';
 import type { Step, Task } from '../step.js';
 import { innerDirectory } from '../tasks/directory.js';
 import { changingFile } from '../tasks/file.js';
 
-/** The policy that is there, or that a rollback kept, or a new one; with the rules that install was given. */
-export function planPolicy(profile: string, allow: string[]): PlannedPolicy {
-  const path = profilePaths(profile).policy;
-  const source = [path, keptPath(basename(path))].find(exists) ?? path;
-  const found = readBytes(source) ?? Buffer.from(template('policy.yaml'));
-  const editor = new PolicyEditor(parsePolicy(found, source).document);
-  const content = editor.add('allow', allow).length > 0 ? Buffer.from(editor.toString()) : found;
-  return { profile, content, policy: parsePolicy(content, source).policy };
+function lastGood(profile: string): Policy | undefined {
+  try {
+    return readEnforced(profile).policy;
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT' || error instanceof SyntaxError) return undefined;
+    throw error;
+  }
 }
 
-function policyTasks({ profile, content, policy }: PlannedPolicy): Task[] {
+/** The policy that is there, or the last good one, or the one that a rollback kept, or a new one. */
+function findPolicy(profile: string): { source: string; found: Buffer; isRebuilt: boolean } {
+  const path = profilePaths(profile).policy;
+  const present = readBytes(path);
+  if (present) return { source: path, found: present, isRebuilt: false };
+  const source = keptPath(basename(path));
+  const kept = readBytes(source);
+  const enforced = lastGood(profile);
+  // A rollback that was cut short leaves both, and the file has the operator's comments.
+  const isSame = (bytes: Buffer): boolean =>
+    isDeepStrictEqual(enforced, expandPresets(parsePolicy(bytes, source).policy, readClients(profile)));
+  if (kept && (!enforced || isSame(kept))) return { source, found: kept, isRebuilt: false };
+  const empty = template('policy.yaml');
+  const found = Buffer.from(enforced ? rebuildPolicy(enforced, empty) : empty);
+  return { source: path, found, isRebuilt: enforced !== undefined };
+}
+
+/** The profile's policy, with what install was told to allow. */
+export function planPolicy(profile: string, grants: Grant[]): PlannedPolicy {
+  const { source, found, isRebuilt } = findPolicy(profile);
+  const editor = new PolicyEditor(parsePolicy(found, source).document);
+  const rules = grants.filter((grant) => 'rule' in grant).map(({ rule }) => rule);
+  const presets = grants.filter((grant) => 'preset' in grant);
+  const names = presets.map(({ preset }) => preset);
+  const added = [...editor.add('allow', rules), ...editor.add('presets', names)];
+  const content = added.length > 0 ? Buffer.from(editor.toString()) : found;
+  const clients = readClients(profile);
+  for (const { preset, client } of presets) if (client) clients[preset] = client;
+  return { profile, content, clients, isRebuilt, policy: expandPresets(parsePolicy(content, source).policy, clients) };
+}
+
+function policyTasks({ profile, content, policy, clients, isRebuilt }: PlannedPolicy): Task[] {
   const files = profilePaths(profile);
   const path = files.policy;
   const keptAs = basename(path);
@@ -36,12 +73,12 @@ function policyTasks({ profile, content, policy }: PlannedPolicy): Task[] {
       change: isOurs ? { kind: 'data', path, keptAs } : undefined,
       renders: { path, content: decode(content).text },
       async apply(attempt): Promise<void> {
-        await takeUp(keptAs, path, attempt);
+        if (!isRebuilt) await takeUp(keptAs, path, attempt);
         await written.apply(attempt);
       },
     },
     innerDirectory(files.state),
-    changingFile({ path: files.enforced, content: enforcedText(policy), access: rootOwned(0o644) }),
+    ...compiledFiles(profile, policy, clients).map((spec) => changingFile(spec)),
     { action: `note that ${path} has been read`, isDone: () => isSeen(profile), apply: () => markSeen(profile) },
   ];
 }

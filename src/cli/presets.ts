@@ -1,0 +1,50 @@
+import { homedir } from 'node:os';
+import { type Account, findAccount, isOurAccount } from '../host/accounts.js';
+import { Problem } from '../host/problem.js';
+import { type Policy, PRESET_NAMES, type PresetName } from '../policy/policy.js';
+import { parsePresetName } from '../policy/preset-name.js';
+import { askerFor, callersAsker } from '../presets/asker.js';
+import { type Clients, isIndexPreset } from '../presets/recorded.js';
+import { Resolver, systemLookUp } from '../relay/resolve.js';
+import { warn } from './output.js';
+import { isRoot } from './root.js';
+
+export const PRESET_HELP = `(repeatable): ${PRESET_NAMES.join(', ')}`;
+
+export const parsePresets = (written: string[] = []): PresetName[] => [
+  ...new Set(written.flatMap((names) => names.split(',')).map(parsePresetName)),
+];
+
+/** Whose settings count when root asks. An operator of our own making has none. */
+async function ownerOfSettings(operators: string[]): Promise<Account> {
+  const caller = process.env.SUDO_USER;
+  const isOperator = caller && (operators.length === 0 || operators.includes(caller));
+  for (const user of [...(isOperator ? [caller] : []), ...operators, '0']) {
+    const account = await findAccount(user);
+    if (account && !isOurAccount(account)) return account;
+  }
+  throw new Problem('no account was found whose settings name the indexes.', 'Run this as an operator.');
+}
+
+/** Asks the package managers among these presets for their indexes. Best before sudo, which drops PATH and the rest. */
+export async function askClients(presets: PresetName[], operators: string[]): Promise<Clients> {
+  const wanted = presets.filter(isIndexPreset);
+  if (wanted.length === 0) return {};
+  // On demand, for the TOML and XML parsers that come with it.
+  const { discover } = await import('../presets/discover.js');
+  const asker = isRoot() ? askerFor(await ownerOfSettings(operators)) : callersAsker(homedir());
+  const resolver = new Resolver(systemLookUp);
+  const found = wanted.map(async (preset) => {
+    const { client, notices } = await discover(preset, asker, (target) => resolver.resolve(target));
+    for (const notice of notices) warn(notice);
+    return [preset, client];
+  });
+  return Object.fromEntries(await Promise.all(found));
+}
+
+/** A preset that came by an edit of the file, or with a policy that a rollback kept. */
+export function warnOfUnasked({ presets }: Policy, clients: Clients): void {
+  for (const preset of presets.filter((name) => isIndexPreset(name) && !clients[name])) {
+    warn(`${preset} has not been asked which index it uses.`, `Ask it with: agentguard allow --preset ${preset}`);
+  }
+}

@@ -1,0 +1,11 @@
+import { RuleProblem } from './parse-rule.js';
+import { PRESET_NAMES, type PresetName } from './policy.js';
+import { likelyWord } from './suggest.js';
+
+export function parsePresetName(written: string): PresetName {
+  const name = PRESET_NAMES.find((known) => known === written.trim().toLowerCase());
+  if (name) return name;
+  const likely = likelyWord(written, PRESET_NAMES);
+  const fix = `${likely ? `Did you mean "${likely}"? ` : ''}The presets are ${PRESET_NAMES.join(', ')}.`;
+  throw new RuleProblem(written, 'is not a preset', fix);
+}
