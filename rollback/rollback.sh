@@ -228,6 +228,21 @@ remove_units() {
   if [ "$found" ] && [ ! "$dry_run" ] && [ -d /run/systemd/system ]; then systemctl daemon-reload; fi
 }
 
+remove_reference() {
+  share=/usr/local/share
+  for name in agentguard sandbox-exec; do
+    for file in "man/man1/$name.1" "bash-completion/completions/$name" "fish/vendor_completions.d/$name.fish"; do
+      remove_file "$share/$file"
+    done
+  done
+  remove_file "$share/zsh/site-functions/_agentguard"
+  for directory in man/man1 bash-completion/completions fish/vendor_completions.d zsh/site-functions; do
+    release_directory "$share/$directory"
+    release_directory "$share/${directory%/*}"
+  done
+  release_directory "$share"
+}
+
 main() {
   for option; do
     case $option in
@@ -261,6 +276,7 @@ main() {
   if [ "$purge" ] && present "$kept"; then step "delete $kept" rm -rf --one-file-system "$kept"; fi
   remove_tree /run/agentguard
   remove_tree "$state"
+  remove_reference
   remove_file /usr/local/bin/agentguard
   remove_tree "$program"
   for directory in /etc/agentguard /etc/nftables.d /etc/sudoers.d "$units/multi-user.target.wants" /usr/local/bin /usr/local/lib; do
