@@ -1,46 +1,39 @@
 # shellcheck shell=bash disable=SC2154
 # Part of launch.sh: runs the command and passes signals on to it, which bubblewrap does not.
 #
-# A signal for the whole process group, such as Ctrl-C, has reached the command already, and a second would read as a
-# second Ctrl-C. bash cannot ask who sent a signal, so a witness in the group passes on only those it did not get itself.
+# On a terminal, a signal such as Ctrl-C goes to the whole process group. It has reached the command already, and a
+# second would read as a second Ctrl-C. bash cannot ask who sent a signal, so there a witness in the group passes on
+# only those that it did not get itself.
 
 readonly forwarded='HUP INT QUIT TERM USR1 USR2'
 
-# Under bubblewrap the command is the first child of the namespace's init.
-command_pid() {
-  local generations=${bwrap:+2}
-  pid=$1
+# Under bubblewrap the command is the first child of the namespace's init. Where it has not started yet, it never will.
+signal_command() {
+  local generations=${bwrap:+2} pid=$child
   while ((generations-- > 0)); do
-    read -r pid _ 2>/dev/null <"/proc/$pid/task/$pid/children"
-    [[ $pid ]] || return 1
+    read -r pid _ <"/proc/$pid/task/$pid/children" || [[ $pid && $pid != "$child" ]] || { kill -KILL "$child"; return; }
   done
-}
+  kill -s "$1" "$pid"
+} 2>/dev/null
 
 witness() {
-  local signal child pid status
+  local signal
   local -A heard=()
   # shellcheck disable=SC2064 # the name is meant to be fixed now
   for signal in $forwarded; do trap "heard[$signal]=yes" "$signal"; done
-  while :; do
-    read -r -t 2 signal child
-    status=$?
-    # The keeper's cue to look after the workspaces, while the command runs and however it ends.
-    ((status == 0)) || : >"$profile/launched"
-    if ((status > 128)); then
-      continue
-    elif ((status > 0)); then
-      return
-    elif ! command_pid "$child"; then
-      kill -KILL "$child"
-    elif [[ ! ${heard[$signal]} ]]; then
-      kill -s "$signal" "$pid"
-    fi
+  while read -r signal; do
+    [[ ${heard[$signal]} ]] || signal_command "$signal"
     heard[$signal]=
   done
 }
 
+forward() {
+  interrupted=yes
+  if [[ $to_witness ]]; then echo "$1" >&"$to_witness"; else signal_command "$1"; fi
+}
+
 attend() {
-  local child signal to_witness status interrupted=yes
+  local child signal to_witness='' status interrupted=yes
   # Until the command is under way, a signal ends this shell and the command with it.
   {
     # Ignored so that bubblewrap outlives them. env gives the command their defaults back.
@@ -51,10 +44,9 @@ attend() {
     exec "$@" {to_relay}>&-
   } <&0 &
   child=$!
-  exec {to_witness}> >(witness >/dev/null 2>&1 9<&- {to_relay}>&-)
+  if { : </dev/tty; } 2>/dev/null; then exec {to_witness}> >(witness >/dev/null 2>&1 9<&- {to_relay}>&-); fi
   # shellcheck disable=SC2064
-  for signal in $forwarded; do trap "interrupted=yes; echo $signal $child >&$to_witness" "$signal"; done
-  trap : PIPE
+  for signal in $forwarded; do trap "forward $signal" "$signal"; done
   while [[ $interrupted ]]; do
     interrupted=
     wait "$child" 2>/dev/null

@@ -10,8 +10,12 @@ wanted=${AGENTGUARD_CWD:-$PWD}
 source "$profile/launch.conf" || exit 125
 # shellcheck source=templates/view.sh
 source "$templates/view.sh" || exit 125
-# shellcheck source=templates/workspaces.sh
-source "$templates/workspaces.sh" || exit 125
+granted=()
+records=("$profile"/workspaces/*)
+if [[ -e ${records[0]} ]]; then
+  # shellcheck source=templates/workspaces.sh
+  source "$templates/workspaces.sh" || exit 125
+fi
 # shellcheck source=templates/programs.sh
 source "$templates/programs.sh" || exit 125
 # shellcheck source=templates/attend.sh
@@ -95,6 +99,6 @@ attend "${confinement[@]}" "${command[@]}"
 status=$?
 ((status == 1)) && check_confinement
 : >"$profile/launched"
-hand_over
+[[ ${granted[0]} ]] && hand_over
 print_denials
 exit "$status"

@@ -22,7 +22,9 @@ hand_to_relay() {
 collect_refusals() {
   local inbox=$runtime/relay-${1##*/} listing now
   if [[ -v listed[$1] ]]; then
-    [[ -e $1/launched && ! $1/collected -nt $1/launched && -d $inbox && ! -e $inbox/refusals ]] || return 0
+    [[ ! $1/collected -nt $1/stirred && -d $inbox && ! -e $inbox/refusals ]] || return 0
+    # At most once a second: launches in quick succession would feel it.
+    [[ ${listed_at[$1]} != "$EPOCHSECONDS" ]] || return 0
   fi
   : >"$1/collected"
   listing=$(list_refusals)

@@ -1,10 +1,11 @@
 # shellcheck shell=bash
-# Part of the keeper. Without the view there is no PID namespace to end a launch's processes with it, so this does.
+# Part of the keeper: follows the launches that are running. Without the view there is no PID namespace to end a launch's
+# processes with it, so this does.
 #
 # launch.sh sets the limit on file locks, which Linux has long ignored, to the PID of its sudo. Every descendant
 # inherits it and none can raise it. A process of a sandbox whose mark names no running launch is ended.
 
-declare -A launches=() looks_left=()
+declare -A launches=() looks_left=() next_look=() next_cue=()
 
 is_launch() {
   local status arguments=()
@@ -25,19 +26,38 @@ end_strays() {
   ((${#strays[@]})) && { kill -KILL "${strays[@]}" 2>/dev/null || :; }
 }
 
+has_stirred() {
+  local launch
+  [[ -v launches[$1] && $1/swept -nt $1/launched ]] || return 0
+  for launch in ${launches[$1]}; do is_launch "$launch" || return 0; done
+  return 1
+}
+
+# The rest of the keeper acts on `stirred`: when a launch has begun or ended, and every two seconds while one runs.
+cue() {
+  : >"$1/stirred"
+  next_cue[$1]=$((SECONDS + 2))
+}
+
 # sweep PROFILE-DIRECTORY: looks only when a launch has begun or ended. Of the sandbox's file it reads the time alone.
 sweep() {
-  local launch rounds=0 is_due=
-  [[ -v launches[$1] && $1/swept -nt $1/launched ]] || is_due=yes
-  for launch in ${launches[$1]-}; do is_launch "$launch" || is_due=yes; done
-  # More than once: a look at /proc misses a process that forks and whose parent ends meanwhile.
-  [[ $is_due ]] && looks_left[$1]=3
-  ((${looks_left[$1]-0} > 0)) || return 0
+  local rounds=0
+  [[ ${launches[$1]-} ]] && ((SECONDS >= ${next_cue[$1]-0})) && cue "$1"
+  if has_stirred "$1"; then
+    # shellcheck source=templates/launch.conf
+    source "$1/launch.conf" || return
+    cue "$1"
+    # More than once: a look at /proc misses a process that forks and whose parent ends meanwhile. With the view
+    # there is nothing to end, and one look serves once launches have paused.
+    if [[ $bwrap ]]; then looks_left[$1]=1 next_look[$1]=$((SECONDS + 2)); else looks_left[$1]=3 next_look[$1]=0; fi
+    launches[$1]=
+    : >"$1/swept"
+  fi
+  ((${looks_left[$1]-0} > 0 && SECONDS >= ${next_look[$1]-0})) || return 0
   looks_left[$1]=$((${looks_left[$1]} - 1))
-  : >"$1/swept"
   # shellcheck source=templates/launch.conf
   source "$1/launch.conf" || return
-  [[ $bwrap ]] && launches[$1]= && return
+  [[ $bwrap ]] && cue "$1"
   while end_strays "$1" "$sandbox_uid"; do
     ((++rounds < 20)) || { unset "launches[$1]" && break; }
   done

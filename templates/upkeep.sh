@@ -20,7 +20,7 @@ tidy_workspaces() {
 keep_workspaces() {
   local records=("$1"/workspaces/*) record
   ((${#records[@]})) || return 0
-  if [[ ! $1/tidied -nt $1/launched ]] && ! is_alive "${tidiers[$1]-}"; then
+  if [[ ! $1/tidied -nt $1/stirred ]] && ! is_alive "${tidiers[$1]-}"; then
     tidy_workspaces "$1" {events}>&- &
     tidiers[$1]=$!
   fi

@@ -1,10 +1,16 @@
 # shellcheck shell=bash disable=SC2154
 # Part of launch.sh: what the command sees of this machine. `confine` sets `confinement`, the words that go before it.
 
+is_granted() {
+  local directory
+  for directory in "${granted[@]}"; do [[ $1/ == "$directory"/* ]] && return; done
+  return 1
+}
+
 is_visible() {
   local directory
-  [[ ! $bwrap ]] || is_within "$1" "$sandbox_home" || is_granted "$1" && return
-  for directory in $hidden; do is_within "$1" "$directory" && return 1; done
+  [[ ! $bwrap || $1/ == "$sandbox_home"/* ]] || is_granted "$1" && return
+  for directory in $hidden; do [[ $1/ == "$directory"/* ]] && return 1; done
   return 0
 }
 
@@ -36,7 +42,7 @@ confine_to_view() {
   done
   [[ $resolver_file ]] && confinement+=(--symlink "$templates/resolv.conf" "$resolver_file")
   confinement+=(--bind "$sandbox_home" "$sandbox_home")
-  bind_workspaces
+  [[ ${granted[0]} ]] && bind_workspaces
   cover_sockets
   confinement+=(--chdir "$start" --)
   exec 9<"$syscall_filter" || refuse 'the install is incomplete.'
@@ -52,7 +58,7 @@ check_sockets() {
 
 confine_without_view() {
   check_sockets
-  check_passages
+  [[ ${granted[0]} ]] && check_passages
   confinement=("$setpriv" --pdeathsig KILL --)
 }
 

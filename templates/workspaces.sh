@@ -2,19 +2,12 @@
 # Part of launch.sh: brings the workspaces into the view, and hands what the command made there to the operator.
 
 # shellcheck source=templates/grants.sh
-source "$templates/grants.sh"
+source "$templates/grants.sh" || exit 125
 
-granted=()
-records=()
-for record in "$profile"/workspaces/*; do
-  read_grant "$record" && enter_exactly "$workspace" && records+=("$record") && granted+=("$workspace")
+for record in "${records[@]}"; do
+  read_grant "$record" && enter_exactly "$workspace" && present+=("$record") && granted+=("$workspace")
 done
-
-is_granted() {
-  local directory
-  for directory in "${granted[@]}"; do is_within "$1" "$directory" && return; done
-  return 1
-}
+records=("${present[@]}")
 
 # A mount point can be neither replaced nor renamed, and git still works in a directory that is one.
 protect_repository() {

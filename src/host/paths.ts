@@ -34,7 +34,7 @@ export interface ProfilePaths {
   enforced: string;
   relaySettings: string;
   launchSettings: string;
-  /** Touched when a launch begins and ends, and every two seconds in between. */
+  /** Touched when a launch begins and ends. */
   launched: string;
   /** One record for each workspace: see templates/grants.sh. */
   workspaces: string;

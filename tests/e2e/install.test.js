@@ -2,7 +2,7 @@ import t from 'tap';
 import { CLI, Host, PACKAGE } from '../testbed/host.js';
 
 const withoutLog = ({ files, ...rest }) => ({
-  files: Object.entries(files).filter(([path]) => !/\.(jsonl|pid|log)$/.test(path)),
+  files: Object.entries(files).filter(([path]) => !/\.(jsonl|pid|log|fifo)$/.test(path)),
   ...rest,
 });
 
