@@ -14,7 +14,7 @@ export async function workspace(host) {
     ours: 'agentguard workspace add /home/op/large',
     setfacl: 'setfacl -R -m u:ai-sandbox:rwX,d:u:ai-sandbox:rwX /home/op/copy',
   };
-  const before = { ours: 'agentguard workspace remove /home/op/large', setfacl: 'setfacl -Rb /home/op/copy' };
+  const before = { ours: 'agentguard workspace remove /home/op/large || :', setfacl: 'setfacl -Rb /home/op/copy' };
   const { ours, setfacl } = await timeCommands(host, commands, { rounds: 5, before });
   report('Grant 100,000 files', ours, 'ms', { peer: setfacl, peerName: '`setfacl -R`', atMost: 2 });
 
