@@ -1,5 +1,7 @@
 // Bundles src/ into dist/. Every library goes into the bundle, so an install needs no node_modules.
-import { chmodSync, rmSync, writeFileSync } from 'node:fs';
+
+import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import standaloneCode from 'ajv/dist/standalone/index.js';
 import { build } from 'esbuild';
@@ -12,6 +14,7 @@ const common = {
   format: 'esm',
   outdir: 'dist',
   logLevel: 'warning',
+  metafile: true,
   // The CommonJS libraries in the bundle still call require() for Node's own modules.
   banner: { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" },
 };
@@ -33,8 +36,21 @@ const compiledValidator = {
   },
 };
 
+/** The licence of each library in the bundles, which most of them require to travel with their code. */
+function licencesOf(results) {
+  const inputs = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
+  const libraries = new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));
+  const notices = [...libraries].sort().map((library) => {
+    const directory = resolve(common.absWorkingDir, library);
+    const { name, version, license } = JSON.parse(readFileSync(`${directory}/package.json`, 'utf8'));
+    const file = readdirSync(directory).find((entry) => /^licen[cs]e/i.test(entry));
+    return `== ${name} ${version} (${license})\n\n${file ? readFileSync(`${directory}/${file}`, 'utf8') : ''}`;
+  });
+  return notices.join('\n');
+}
+
 rmSync(`${common.absWorkingDir}dist`, { recursive: true, force: true });
-await Promise.all([
+const bundles = await Promise.all([
   ...[{ cli: 'src/cli/main.ts' }, { relay: 'src/relay/main.ts' }].map((entryPoints) =>
     build({ ...common, entryPoints, splitting: true, chunkNames: 'chunk-[hash]', plugins: [compiledValidator] }),
   ),
@@ -47,4 +63,5 @@ await Promise.all([
 const { shippedFiles } = await load('src/cli/reference/shipped.ts');
 for (const [name, content] of Object.entries(shippedFiles()))
   writeFileSync(`${common.absWorkingDir}dist/${name}`, content);
+writeFileSync(`${common.absWorkingDir}dist/LICENSES.txt`, licencesOf(bundles));
 chmodSync(`${common.absWorkingDir}dist/cli.js`, 0o755);

@@ -66,10 +66,10 @@ export async function handOver([program, ...args]: Command): Promise<number> {
   return result.exitCode ?? 1;
 }
 
-/** The same command under another identity, with none of root's groups. */
-export const asUser = ({ uid, gid }: Identity, command: Command): Command => [
+/** The same command as an account is now, by its name, with none of root's groups. */
+export const asUser = ({ user, gid }: Identity, command: Command): Command => [
   'setpriv',
-  `--reuid=${uid}`,
+  `--reuid=${user}`,
   `--regid=${gid}`,
   '--init-groups',
   '--',

@@ -33,22 +33,14 @@ async function addIpv6(link: string, pid: number): Promise<string | undefined> {
   } catch {
     // Whether it is on shows in the next line.
   }
-  if (!(await tryRun(['ip', 'address', 'add', `${network}1/64`, 'dev', link, 'nodad'])).ok) return undefined;
-  await run(['nsenter', `--net=/proc/${pid}/ns/net`, 'ip', 'address', 'add', `${network}2/64`, 'dev', 'far', 'nodad']);
-  // Neighbour discovery on a new link can take a second.
-  await run(['ip', 'neighbour', 'add', `${network}2`, 'lladdr', FAR_MAC, 'dev', link]);
-  await run([
-    'nsenter',
-    `--net=/proc/${pid}/ns/net`,
-    'ip',
-    'neighbour',
-    'add',
-    `${network}1`,
-    'lladdr',
-    NEAR_MAC,
-    'dev',
-    'far',
-  ]);
+  // Neighbours are fixed, since their discovery on a new link can take a second.
+  const side = (device: string, own: number, other: number, mac: string): { input: string } =>
+    batch([
+      `address add ${network}${own}/64 dev ${device} nodad`,
+      `neighbour add ${network}${other} lladdr ${mac} dev ${device}`,
+    ]);
+  if (!(await tryRun(['ip', '-batch', '-'], side(link, 1, 2, FAR_MAC))).ok) return undefined;
+  await run(['nsenter', `--net=/proc/${pid}/ns/net`, 'ip', '-batch', '-'], side('far', 2, 1, NEAR_MAC));
   return `${network}2`;
 }
 

@@ -11,11 +11,7 @@ export type Inside = (name: string) => string[];
 /** Launches a command from a terminal, as an operator would, and has it look around. */
 export async function lookInside(site: Site, profile: Profile): Promise<Inside> {
   const places = [paths.runtime, ...unixListeners().filter((name) => /^\/[ -~]*$/.test(name))];
-  const launch = await commandAs('wrapped', site, profile, [
-    'bash',
-    `${paths.program}/templates/look-around.sh`,
-    ...places,
-  ]);
+  const launch = commandAs('wrapped', site, profile, ['bash', `${paths.program}/templates/look-around.sh`, ...places]);
   const script = `read -r _ _ _ _ _ _ terminal _ </proc/$$/stat; echo "outer-terminal $terminal"; exec ${launch.map(shellQuote).join(' ')} </dev/null`;
   // Its input stays open: at the end of it, script spins.
   const session = start(['script', '--quiet', '--command', script, '/dev/null']);

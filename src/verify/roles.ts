@@ -1,5 +1,4 @@
 import { readFileSync } from 'node:fs';
-import { findAccount } from '../host/accounts.js';
 import { packageFile } from '../host/package.js';
 import { paths } from '../host/paths.js';
 import { asUser, type Command, linesOf, start } from '../host/run.js';
@@ -12,16 +11,9 @@ import type { Outcomes, Try } from './actors/protocol.js';
  */
 export type Role = 'operator' | 'sandbox' | 'wrapped' | 'emptied';
 
-/** As the account is now, which is who a launch would be. */
-async function current({ user }: Identity): Promise<Identity> {
-  const account = await findAccount(user);
-  if (!account) throw new Error(`the account ${user} is gone`);
-  return account;
-}
-
-export async function commandAs(role: Role, site: Site, profile: Profile, command: Command): Promise<Command> {
-  if (role === 'sandbox') return asUser(await current(profile), command);
-  const operator = await current(site.operators[0] as Identity);
+export function commandAs(role: Role, site: Site, profile: Profile, command: Command): Command {
+  if (role === 'sandbox') return asUser(profile, command);
+  const operator = site.operators[0] as Identity;
   if (role === 'operator') return asUser(operator, command);
   const prefix = role === 'emptied' ? ['/usr/bin/env', '-i'] : [];
   return asUser(operator, [paths.wrapper, '--profile', profile.name, '--', ...prefix, ...command]);
@@ -35,9 +27,7 @@ export interface Played {
 
 /** Makes the tries in a role. The client goes in on standard input, since only root may be able to read this copy. */
 export async function tryAs(role: Role, site: Site, profile: Profile, tries: Try[]): Promise<Played> {
-  const client = start(
-    await commandAs(role, site, profile, [paths.node, '--input-type=module', '-', JSON.stringify(tries)]),
-  );
+  const client = start(commandAs(role, site, profile, [paths.node, '--input-type=module', '-', JSON.stringify(tries)]));
   client.stdin.on('error', () => {}).end(readFileSync(packageFile('dist/verify-client.js')));
   const line = await linesOf(client)();
   return {

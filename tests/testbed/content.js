@@ -29,12 +29,11 @@ export const publishPackages = (world) =>
     echo '<a href="/tiny-1.0-py3-none-any.whl">tiny-1.0-py3-none-any.whl</a>' >files/simple/tiny/index.html`),
   );
 
-/** Starts sshd on port 22, where this key may log in as root. It ends with the world. */
+/** Serves SSH on port 22, where this key may log in as root. Dropbear, since its package starts no service. */
 export const serveSsh = (world, publicKey) =>
   checked(
     world.run(`set -e
-    echo '${publicKey.trim()}' >authorized_keys; ssh-keygen -q -t ed25519 -N '' -f host_key
-    unshare --mount sh -ec 'mount -t tmpfs -o mode=755 none /run; mkdir /run/sshd
-      exec "$(command -v sshd)" -f /dev/null -h "$PWD/host_key" -o "AuthorizedKeysFile $PWD/authorized_keys" -o StrictModes=no -o PidFile=none -o UsePAM=yes'
-    until ss -Hltn sport = 22 | grep -q .; do sleep 0.02; done`),
+    dropbearkey -t ed25519 -f host_key >/dev/null 2>&1
+    unshare --mount sh -ec 'mount -t tmpfs -o mode=700 none ~root; mkdir -m 700 ~root/.ssh; echo "$0" >~root/.ssh/authorized_keys
+      dropbear -s -r "$PWD/host_key" -P /dev/null' '${publicKey.trim()}' </dev/null >/dev/null 2>&1`),
   );

@@ -14,7 +14,7 @@ export const hostSockets: Probe = {
   async run({ site, profile }): Promise<Finding> {
     const sockets = present();
     // With no wrapper, so that it is the ACLs that are tried and not the view.
-    const command = await commandAs('sandbox', site, profile, ['bash', '-s', CONTROL, ...sockets]);
+    const command = commandAs('sandbox', site, profile, ['bash', '-s', CONTROL, ...sockets]);
     const reached: string[] =
       (await run(command, { input: template('look-around.sh') })).match(/(?<=^reaches ).*/gm) ?? [];
     if (!reached.includes(CONTROL)) return unknown(`the sandbox user does not reach ${CONTROL} either`);

@@ -5,8 +5,7 @@ import { REPAIR } from '../../host/problem.js';
 import type { Identity } from '../../host/site.js';
 import { type Finding, type Probe, unlessAny } from '../probe.js';
 
-async function faultsOf({ user, uid, gid }: Identity): Promise<string[]> {
-  const accounts = await findAccounts();
+async function faultsOf({ user, uid, gid }: Identity, accounts: Identity[]): Promise<string[]> {
   const account = accounts.find((candidate) => candidate.user === user);
   if (!account) return [`the account ${user} is gone`];
   if (account.uid !== uid) return [`${user} has UID ${account.uid}, and was installed with ${uid}`];
@@ -23,7 +22,8 @@ export const identities: Probe = {
   title: 'The accounts are the ones that the table knows',
   fix: REPAIR,
   async run({ site, profile }): Promise<Finding> {
-    const faults = (await Promise.all([profile, site.relay].map(faultsOf))).flat();
+    const accounts = await findAccounts();
+    const faults = (await Promise.all([profile, site.relay].map((one) => faultsOf(one, accounts)))).flat();
     const isMatched = (await listTable(TABLE))?.includes(`meta skuid ${profile.uid} `);
     if (!isMatched) faults.push(`the live table does not match UID ${profile.uid}`);
     return unlessAny(faults, `${profile.user} is UID ${profile.uid}, in no other group`);

@@ -17,7 +17,7 @@ export const lifetime: Probe = {
         .map(({ pid }) => pid)
         .filter((pid) => processFile(pid, 'cmdline') === `sleep\0${seconds}\0`);
     const script = 'setsid -f sleep "$1" </dev/null >/dev/null 2>&1; echo started; exec sleep 30 >/dev/null 2>&1';
-    const wrapper = start(await commandAs('wrapped', site, profile, ['sh', '-c', script, 'sh', seconds]));
+    const wrapper = start(commandAs('wrapped', site, profile, ['sh', '-c', script, 'sh', seconds]));
     try {
       await linesOf(wrapper)();
       if (!(await waitUntil(() => daemons().length > 0, 5000))) return unknown('the test process did not start');
