@@ -174,7 +174,7 @@ remove_table() {
 revoke_workspaces() {
   for record in "$state"/profiles/*/workspaces/*; do
     [ -d "$record" ] || continue
-    step "take back the workspace $(tail -n 1 "$record/grant" 2>/dev/null)" bash "$workspace_script" revoke "$record"
+    step "take back the workspace $(tail -n 1 "$record/grant" 2>/dev/null)" bash "$workspace_script" abandon "$record"
   done
 }
 
@@ -188,7 +188,7 @@ reopen_sockets() {
   find /run -xdev -maxdepth 2 \( -type d -o -type s \) -print0 | xargs -0 getfacl --skip-base --numeric --absolute-names 2>/dev/null |
     awk -v entry="user:$uid:---" '/^# file: / { file = substr($0, 9) } $0 == entry { print file }' |
     while read -r path; do
-      setfacl --physical --remove "user:$uid" -- "$path" || return
+      setfacl --physical --no-mask --remove "user:$uid" -- "$path" || return
       # With no named entry left, the mask goes too.
       getfacl --numeric --absolute-names -- "$path" | grep -qE '^(user|group):[0-9]|^default:' || setfacl --remove-all -- "$path"
     done

@@ -7,6 +7,20 @@
 
 readonly forwarded='HUP INT QUIT TERM USR1 USR2'
 
+# Under nohup, or in the background of a script, some signals come ignored, and bash cannot catch those. So it starts
+# again without that, and hands it on to the command alone.
+notice_ignored_signals() {
+  local status mask ignored=
+  [[ $AGENTGUARD_IGNORED ]] && return
+  mapfile -t status </proc/self/status
+  for mask in "${status[@]}"; do [[ $mask == SigIgn:* ]] && break; done
+  # bash ignores QUIT for its own sake. A shell that starts a background job has it ignore INT and QUIT together.
+  ((16#${mask: -1} & 1)) && ignored=,HUP
+  ((16#${mask: -1} & 2)) && ignored+=,INT,QUIT
+  [[ $ignored ]] || return 0
+  AGENTGUARD_IGNORED=${ignored#,} exec "$env" --default-signal="${ignored#,}" /bin/bash -p "$0" "$profile" "$sudo_pid" "$@"
+}
+
 # Under bubblewrap the command is the first child of the namespace's init. Where it has not started yet, it never will.
 signal_command() {
   local generations=${bwrap:+2} pid=$child

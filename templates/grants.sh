@@ -7,7 +7,7 @@
 
 read_grant() {
   local fields
-  mapfile -t fields 2>/dev/null <"$1/grant" && [[ ${fields[0]-} == 1 ]] || return
+  mapfile -t fields 2>/dev/null <"$1/grant" && [[ ${fields[0]-} == 1 && ${fields[6]-} == /?* ]] || return
   access=${fields[1]} size=${fields[2]} owner=${fields[3]} owner_gid=${fields[4]} agent=${fields[5]} workspace=${fields[6]}
 }
 

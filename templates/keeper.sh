@@ -60,7 +60,7 @@ close_sockets() {
     source "$settings" && entries+=(-m "user:$sandbox_uid:---")
   done
   : >"$runtime/sockets.closed"
-  setfacl --physical "${entries[@]}" -- "${fresh[@]}"
+  setfacl --physical --no-mask "${entries[@]}" -- "${fresh[@]}"
 }
 
 policy_changed() {

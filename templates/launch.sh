@@ -3,6 +3,8 @@
 #   launch.sh PROFILE-DIRECTORY SUDO-PID CMD [ARG...]
 # Every program started here is felt in the launch time, so it keeps to bash's builtins.
 
+# Whatever sudo let through: this shell is outside the view.
+PATH=/usr/sbin:/usr/bin:/sbin:/bin
 readonly templates=${0%/*} profile=$1 sudo_pid=$2
 shift 2
 wanted=${AGENTGUARD_CWD:-$PWD}
@@ -72,7 +74,7 @@ choose_directory() {
 # env -S expands ${NAME} inside its own process, so no value ever stands in an argument list. It runs last of all, which
 # keeps a variable such as LD_PRELOAD away from the programs that set up the sandbox.
 wrap_command() {
-  local index references="-i --default-signal=${forwarded// /,}"
+  local index references="-i --default-signal=${forwarded// /,}${AGENTGUARD_IGNORED:+ --ignore-signal=\${AGENTGUARD_IGNORED\}}"
   for index in "${!environment[@]}"; do
     export "E$index=${environment[index]}"
     references+=" \${E$index}"
@@ -85,6 +87,7 @@ wrap_command() {
 
 # Its sudo ended before the kernel was asked to tell us.
 [[ $PPID == "$sudo_pid" ]] || exit 125
+notice_ignored_signals "$@"
 check_boundary
 watch_denials
 : >"$profile/launched"

@@ -27,39 +27,40 @@ open_passages() {
   done < <(ancestors "$workspace")
   ((${#passages[@]})) || return 0
   printf '%s\n' "${passages[@]}" >"$record/passages"
-  setfacl --physical --modify "u:$agent:x" -- "${passages[@]}"
+  # Never a mask of setfacl's own making: that would undo a chmod. With an ACL in place, g+x is the mask's.
+  setfacl --physical --no-mask --modify "u:$agent:x" -- "${passages[@]}" && chmod g+x -- "${passages[@]}"
 }
 
 seal_passages() {
-  local bwrap directory entry entries=()
+  local bwrap directory entry
   # shellcheck source=templates/launch.conf
   source "${record%/*/*}/launch.conf"
   [[ ! $bwrap && -e $record/passages ]] || return 0
   : >"$record/sealing"
   while IFS= read -r directory; do
-    for entry in "$directory"/* "$directory"/.[!.]* "$directory"/..?*; do
-      [[ -L $entry ]] || leads_to_workspace "$entry" || entries+=("$entry")
-    done
+    enter_exactly "$directory" || continue
+    for entry in * .[!.]* ..?*; do
+      [[ -L $entry ]] || leads_to_workspace "$directory/$entry" || printf './%s\0' "$entry"
+    done | xargs -0 -r setfacl --physical --no-mask --modify "u:$agent:---" --
   done <"$record/passages"
-  ((${#entries[@]} == 0)) || printf '%s\0' "${entries[@]}" | xargs -0 setfacl --physical --modify "u:$agent:---" --
   mv "$record/sealing" "$record/sealed"
 }
 
 # With the last named entry the mask goes too, which leaves the plain mode.
 drop_entry() {
-  has_entry "$1" && [[ ! -L $1 ]] || return 0
-  setfacl --physical --remove "u:$agent" -- "$1" || return
-  getfacl --numeric --absolute-names -- "$1" | grep -E '^(user|group):[0-9]|^default:' >/dev/null || setfacl --physical --remove-all -- "$1"
+  [[ ! -L $1 ]] && has_entry "$1" || return 0
+  setfacl --physical --no-mask --remove "u:$agent" -- "$1" || return
+  getfacl --numeric -- "$1" | grep -E '^(user|group):[0-9]|^default:' >/dev/null || setfacl --physical --remove-all -- "$1"
 }
 
 close_passages() {
   local directory entry other
   [[ -e $record/passages ]] || return 0
   while IFS= read -r directory; do
-    leads_to_workspace "$directory" "$record" && continue
-    drop_entry "$directory" || return
+    if leads_to_workspace "$directory" "$record" || ! enter_exactly "$directory"; then continue; fi
+    drop_entry . || return
     [[ -e $record/sealed || -e $record/sealing ]] || continue
-    for entry in "$directory"/* "$directory"/.[!.]* "$directory"/..?*; do drop_entry "$entry" || return; done
+    for entry in * .[!.]* ..?*; do drop_entry "./$entry" || return; done
   done <"$record/passages"
   # What was a workspace is now one more entry to close, wherever another still needs the way.
   for other in "${record%/*}"/*/sealed; do touch -d @0 "$other"; done

@@ -19,43 +19,66 @@ is_agent_running() {
     xargs -r grep -sh '^Uid:' | grep -E "^Uid:\s$agent\s" >/dev/null
 }
 
-# The lines of a config that name remotes, branches and the format. Any other may name a program.
-plain_config() {
-  local word='[A-Za-z0-9._/+*:@~%-]'
-  local section="\[(core|user|extensions|(remote|branch|submodule) \"$word+\")\]"
-  local switch='(repositoryformatversion|filemode|bare|logallrefupdates|ignorecase|symlinks|objectformat|refstorage|active)'
-  local url="url = ((https?|ssh|git)://|[A-Za-z0-9._-]+@)[A-Za-z0-9]$word*"
-  grep -aE "^($section|\s+($switch = [a-z0-9]+|$url|(fetch|merge) = \+?refs/$word+|remote = [A-Za-z0-9._]+|(name|email) = [A-Za-z0-9 .@_+-]+))$"
-}
+# Nothing is deleted: what git must not act on gets another name.
+set_aside() { mv -T --backup=numbered -- "$1" "$1.agent" && printf 'Set aside as %q\n' "$workspace/${1#./}.agent"; }
 
-set_aside() { [[ ! -e $1 && ! -L $1 ]] || { rm -rf --one-file-system -- "$1.agent" && mv -T -- "$1" "$1.agent"; }; }
+# The functions from here on take `$suspect` for the owner of what the agent wrote.
+is_suspect() { [[ $(stat -c %u -- "$1" 2>/dev/null) == "$suspect" ]]; }
+
+# head, since the file may be endless, and timeout, since it may be a pipe.
+read_some() { timeout 5 head -c 65536 -- "$1" 2>/dev/null; }
+
+disarm_config() {
+  local config=$1/config slashes=${1//[^\/]/} text plain
+  is_suspect "$config" || return 0
+  text=$(read_some "$config" | tr '\0\r' '  ')
+  plain=$(awk -v depth="${#slashes}" -f "$templates/plain-config.awk" <<<"$text")
+  if [[ $plain != "$text" || -L $config || $(stat -c %s -- "$config") != $((${#text} + 1)) ]]; then
+    set_aside "$config" || return
+  else
+    # A new file all the same: the agent may hold the old one open.
+    rm -f -- "$config"
+  fi
+  (set -C && printf '%s\n' "$plain" >"$config") && chown -h "+$owner:+$owner_gid" "$config"
+}
 
 disarm() {
-  local git=$1
-  set_aside "$git/config" && set_aside "$git/hooks" || return
-  if [[ -f $git/config.agent ]]; then
-    (set -C && timeout 5 head -c 65536 "$git/config.agent" | plain_config >"$git/config")
-    chown -h "+$owner:+$owner_gid" "$git/config"
-    [[ $(sha256sum <"$git/config") == $(timeout 5 head -c 65537 "$git/config.agent" | sha256sum) ]] && rm -f "$git/config.agent"
+  local hook
+  disarm_config "$1" || return
+  if is_suspect "$1/commondir"; then
+    case $1:$(read_some "$1/commondir") in *:. | */.git/worktrees/*([!/]):../..) ;; *) set_aside "$1/commondir" || return ;; esac
   fi
-  # What was set aside stays only where there is something in it for the operator to look at.
-  find "$git/hooks.agent" -xdev -depth \( -name '*.sample' -o -type d -empty \) -delete 2>/dev/null
-  return 0
+  if [[ -L $1/hooks ]] && is_suspect "$1/hooks"; then set_aside "$1/hooks" || return; fi
+  for hook in "$1"/hooks/*; do
+    if [[ ${hook##*/} != *.* ]] && is_suspect "$hook"; then set_aside "$hook" || return; fi
+  done
 }
 
-# git takes hooks and config from any directory that holds objects and refs, whatever its name: a .git file, a
-# commondir or a submodule can lead there.
+# A .git that is a file or a link may lead to a directory outside, which nothing here can disarm.
+check_pointer() {
+  local target=.git
+  is_suspect "$1" || return 0
+  [[ -L $1 ]] || { target=$(read_some "$1") && target=${target#gitdir: }; }
+  [[ $target == /* ]] || target=${1%/*}/$target
+  is_within "$(realpath -m -- "$target")" "$workspace" || set_aside "$1"
+}
+
+# git takes a directory of any name for a repository when it holds HEAD, and objects and refs or the way to them.
 disarm_below() {
-  local git
-  while IFS= read -r -d '' git; do
-    [[ -e $git/refs || -L $git/refs ]] && [[ $(stat -c %u -- "$git") == "$agent" ]] && { disarm "$git" || return; }
-  done < <(find "$1" -xdev -depth -name objects -printf '%h\0')
-  return 0
+  local path git
+  while IFS= read -r -d '' path; do
+    git=${path%/HEAD}
+    if [[ $path == */.git && (-L $path || ! -d $path) ]]; then
+      check_pointer "$path" || return
+    elif [[ $git == */.git || -e $git/commondir || -L $git/commondir || -d $git/objects || -L $git/objects ]]; then
+      disarm "$git" || return
+    fi
+  done < <(find "$1" -xdev \( -name HEAD -o -name .git \) -print0)
 }
 
 adopt() {
-  local git=./$1
-  [[ $git == */.git && -d $git/objects ]] && disarm_below "$git" && set_aside "$git/commondir" || return
+  local git=./$1 suspect=$agent
+  [[ $git == */.git ]] && disarm_below "$git" || return
   chown -R -P -h --from="+$agent" "+$owner:+$owner_gid" "$git"
   chown -h --from="+$agent" "+$owner:+$owner_gid" "${git%/*}"
 }

@@ -1,6 +1,9 @@
 # shellcheck shell=bash disable=SC2154
 # Part of launch.sh: what the command sees of this machine. `confine` sets `confinement`, the words that go before it.
 
+# shellcheck disable=SC2206 # install writes no path with a space or a star there
+unseen=($hidden)
+
 is_granted() {
   local directory
   for directory in "${granted[@]}"; do [[ $1/ == "$directory"/* ]] && return; done
@@ -10,7 +13,7 @@ is_granted() {
 is_visible() {
   local directory
   [[ ! $bwrap || $1/ == "$sandbox_home"/* ]] || is_granted "$1" && return
-  for directory in $hidden; do [[ $1/ == "$directory"/* ]] && return 1; done
+  for directory in "${unseen[@]}"; do [[ $1/ == "$directory"/* ]] && return 1; done
   return 0
 }
 
@@ -34,7 +37,8 @@ confine_to_view() {
   local directory
   confinement=("$bwrap" --unshare-user --unshare-pid --unshare-ipc --die-with-parent --seccomp 9)
   confinement+=(--ro-bind / / --dev /dev --proc /proc)
-  for directory in $hidden; do
+  bare_view=("${confinement[@]}")
+  for directory in "${unseen[@]}"; do
     case $directory in
     /tmp | /var/tmp) confinement+=(--tmpfs "$directory") ;;
     *) [[ -d $directory && -x $directory ]] && confinement+=(--tmpfs "$directory") ;;
@@ -66,8 +70,9 @@ confine() {
   if [[ $bwrap ]]; then confine_to_view; else confine_without_view; fi
 }
 
-# bubblewrap exits with 1 when it cannot build the view, just as a command may.
+# bubblewrap exits with 1 when it cannot build the view, just as a command may. The directories of this launch are left
+# out of the second try, since the command may have deleted them.
 check_confinement() {
-  [[ ! $bwrap ]] || "${confinement[@]}" "$env" -i /bin/sh -c : 9<"$syscall_filter" 2>/dev/null ||
+  [[ ! $bwrap ]] || "${bare_view[@]}" "$env" -i /bin/sh -c : 9<"$syscall_filter" 2>/dev/null ||
     refuse 'the view could not be built.' 'If this host no longer allows user namespaces, run: agentguard install'
 }

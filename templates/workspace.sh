@@ -1,11 +1,11 @@
 #!/bin/bash
-# Changes the ACLs of one workspace, as root: workspace.sh grant|revoke|tidy|seal RECORD
+# Changes the ACLs of one workspace, as root: workspace.sh grant|revoke|abandon|tidy|seal RECORD
 # It is shell so that the standalone rollback can use it too.
 #
 # The agent can write in the tree, and may swap a directory for a link while we walk it. So the work is done in a mount
 # namespace of its own, where the workspace is mounted nosymfollow and the kernel follows no link in it.
 set -uo pipefail
-shopt -s nullglob
+shopt -s nullglob extglob
 export PATH=/usr/sbin:/usr/bin:/sbin:/bin LC_ALL=C
 
 readonly action=$1 record=$2 templates=${0%/*}
@@ -33,8 +33,9 @@ save_acls() {
 
 # A file with a second name may be one from outside, so it is left as it is.
 list_tree() {
-  find . -xdev -type d -fprint0 "$record/directories" -o -type f \
-    \( -links 1 -fprint0 "$record/files" -o -printf 'linked\n' \) \
+  find . -xdev -type d -fprint0 "$record/directories" \( -perm -050 -o -fprint0 "$record/private" \) -o -type f \
+    \( -links 1 \( -perm -100 -fprint0 "$record/programs" -o -fprint0 "$record/files" \) \
+    \( -perm -040 -o -fprint0 "$record/private" \) -o -printf 'linked\n' \) \
     \( -name '.env*' -o -name 'id_*' -o -name '*.pem' -o -name '*.key' -o -name '*.p12' -o -name '*.pfx' -o -name '.*rc' \
     -o -name '*credentials*' \) ! -path '*/node_modules/*' -fprint0 "$record/suspects"
 }
@@ -54,24 +55,28 @@ report_secrets() {
 # apply ENTRIES LIST: prints how many are done after each batch.
 apply() {
   # shellcheck disable=SC2016 # for the inner shell
-  xargs -0 -r -P 2 -n 10000 -s 1000000 sh -c 'setfacl --physical --modify "$0" -- "$@" && echo "done $#"' "$1" <"$record/$2"
+  xargs -0 -r -P 2 -n 10000 -s 1000000 sh -c 'setfacl --physical --no-mask --modify "$0" -- "$@" && echo "done $#"' "$1" <"$record/$2"
 }
 
 grant() {
   enter_workspace || { echo "$workspace is not a directory at that path." >&2 && return 1; }
-  local rights=rX inherited="d:u:$agent:rx"
-  [[ $access == write ]] && rights=rwX inherited="d:u:$agent:rwx,d:u:$owner:rwx"
+  # Each mask is given. One that setfacl worked out would take in the x of inherited entries, and make a file executable.
+  local directory="u:$agent:rwx,m::rwx" file="u:$agent:rw,m::rw" inherited="d:u:$agent:rwx,d:u:$owner:rwx,d:m::rwx"
+  [[ $access == write ]] || directory="u:$agent:rx" file="u:$agent:r" inherited="d:u:$agent:rx"
   save_acls &
   (umask 077 && list_tree) | wc -l | sed 's/^/linked /'
   wait $! || return
-  setfacl --modify "u:$agent:$rights" . || return
+  setfacl --no-mask --modify "$directory" . || return
   report_secrets
-  apply "u:$agent:$rights,$inherited" directories && apply "u:$agent:$rights" files || return
+  apply "$directory,$inherited" directories && apply "$directory" programs && apply "$file" files || return
   if [[ $access == write ]]; then
     { grep -z '/\.git$' "$record/directories"; grep -z '/\.git/modules/.*/config$' "$record/files" | sed -z 's|/config$||'; } |
       store_repositories
+  else
+    # With an ACL in place, these bits are the mask's.
+    xargs -0 -r chmod g+rX -- <"$record/private" || return
   fi
-  rm -f "$record"/{directories,files,suspects}
+  rm -f "$record"/{directories,programs,files,private,suspects}
   open_passages && seal_passages
 }
 
@@ -80,17 +85,46 @@ restore_acls() {
     awk -v agent="$agent" -v owner="$owner" -v saved="$record/acls" -f "$templates/restore-acls.awk" | setfacl --restore=-
 }
 
+# A second time, for a file that went away during the first.
+restore_all_acls() { restore_acls 2>/dev/null || restore_acls; }
+
+# The agent may be running. Its files first go to a UID that nobody has, so that it can change nothing after the check.
+take_over() {
+  local suspect=65533
+  park() { chown -R -P -h --from="+$agent" "+$suspect" . 2>/dev/null; }
+  park
+  restore_all_acls && park && release_repositories && disarm_below . || return
+  chown -R -P -h --from="+$suspect" "+$owner:+$owner_gid" .
+}
+
+left_behind() {
+  printf 'The entries of UID %s stay on what was %q. Where it is now, clear them with:\n' "$agent" "$workspace"
+  printf '  setfacl -R -P -x u:%s,d:u:%s DIRECTORY && chown -R -h --from=%s %s DIRECTORY\n' "$agent" "$agent" "$agent" "$owner"
+}
+
 revoke() {
-  # With no saved ACLs, the grant was stopped before it changed any.
-  if [[ -e $record/acls ]] && enter_workspace; then
-    if [[ $access == write ]]; then
-      release_repositories
-      disarm_below . && chown -R -P -h --from="+$agent" "+$owner:+$owner_gid" . || return
-    fi
-    # A second time, for a file that went away during the first.
-    restore_acls 2>/dev/null || restore_acls || return
+  if [[ ! -e $record/acls ]]; then
+    : # The grant was stopped before it changed any.
+  elif ! enter_exactly "$workspace"; then
+    left_behind
+  else
+    enter_workspace || return
+    if [[ $access == write ]]; then take_over; else restore_all_acls; fi || return
   fi
   cd / && close_passages && rm -rf "$record"
+}
+
+# For a rollback, which must go on whatever has become of one workspace.
+abandon() {
+  local kept=/var/lib/agentguard-kept
+  if read_grant "$record"; then
+    revoke 2>&1 && return
+    left_behind
+  else
+    echo "A workspace could not be taken back, because $record/grant is damaged."
+  fi
+  [[ -d $kept ]] || mkdir -m 700 "$kept"
+  mv -T --backup=numbered -- "$record" "$kept/workspace-${record##*/}"
 }
 
 tidy() {
@@ -98,11 +132,10 @@ tidy() {
   if is_agent_running; then settle_repositories list; else settle_repositories adopt; fi
 }
 
-if ! read_grant "$record"; then
-  # A record with no grant in it was never acted on.
-  [[ $action == revoke && ! -e $record/grant ]] && exec rm -rf "$record"
-  echo "$record/grant is damaged, or from a newer release." >&2 && exit 1
-fi
+# A record with no grant in it was never acted on.
+[[ -e $record/grant || $action == grant ]] || { [[ $action == tidy || $action == seal ]] || rm -rf "$record"; exit; }
+[[ $action == abandon ]] && { abandon; exit; }
+read_grant "$record" || { echo "$record/grant is damaged, or from a newer release." >&2 && exit 1; }
 case $action in
 grant) grant ;;
 revoke) revoke ;;

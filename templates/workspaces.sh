@@ -6,22 +6,37 @@ source "$templates/grants.sh" || exit 125
 
 for record in "${records[@]}"; do
   read_grant "$record" && enter_exactly "$workspace" && present+=("$record") && granted+=("$workspace")
+  # The way to it was closed before the grant, so all else that lies along it is hidden.
+  IFS= read -r passage 2>/dev/null <"$record/passages" && is_visible "$passage" && unseen+=("$passage")
 done
 records=("${present[@]}")
 
 # A mount point can be neither replaced nor renamed, and git still works in a directory that is one.
+pin() {
+  local directory=$1 name
+  shift
+  [[ -d $directory && ! -L $directory && ! -O $directory ]] || return 0
+  confinement+=(--bind "$directory" "$directory")
+  for name; do
+    if [[ -L $directory/$name ]]; then
+      printf 'sandbox-exec: %q is a link, which the agent could replace.\n' "$directory/$name" >&2
+    elif [[ -e $directory/$name ]]; then
+      confinement+=(--ro-bind "$directory/$name" "$directory/$name")
+    fi
+  done
+}
+
 protect_repository() {
-  local git=$1 name
-  enter_exactly "$git" && [[ ! -O . && -e HEAD ]] || return 0
+  local git=$1 worktree
+  enter_exactly "$git" && [[ ! -O . ]] || return 0
   # Through this file git would take hooks and config from elsewhere. "." says that they are here.
   [[ -O commondir || -L commondir ]] && [[ ! -f commondir || -L commondir || $(<commondir) != . ]] && rm -rf commondir
   [[ -e commondir ]] || echo . >commondir
-  [[ -e hooks ]] || mkdir hooks
-  confinement+=(--bind "$git" "$git")
-  for name in config config.worktree commondir hooks; do
-    [[ -e $name && ! -L $name ]] && confinement+=(--ro-bind "$git/$name" "$git/$name")
-  done
-  [[ -d modules && ! -L modules ]] && confinement+=(--bind "$git/modules" "$git/modules")
+  [[ -e hooks || -L hooks ]] || mkdir hooks
+  pin "$git" config config.worktree commondir hooks
+  pin "$git/modules"
+  pin "$git/worktrees"
+  [[ -L worktrees ]] || for worktree in "$git"/worktrees/*; do pin "$worktree" commondir config.worktree; done
 }
 
 bind_workspaces() {

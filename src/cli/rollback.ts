@@ -22,7 +22,8 @@ async function byReceipt({ dryRun, purge = false }: Options): Promise<boolean> {
   if (typeof receipt === 'string') return false;
   for (const { action, run } of planRollback(receipt, purge)) {
     try {
-      if (!dryRun) await run();
+      const remark = dryRun || (await run());
+      if (typeof remark === 'string' && remark) tell(remark);
     } catch (error) {
       throw new Problem(
         `could not ${action}: ${messageOf(error)}`,

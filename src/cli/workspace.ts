@@ -54,6 +54,11 @@ function reportGrant(path: string, readOnly: boolean, { entries, linked, secrets
   );
 }
 
+async function takeBack(profile: Profile, path: string): Promise<void> {
+  const remarks = await revoke(recordOf(profile.name, path));
+  if (remarks) tell(remarks);
+}
+
 async function add(site: Site, profile: Profile, directories: string[], readOnly: boolean): Promise<void> {
   const people = (await findAccounts()).filter(
     ({ uid }) => uid === 0 || uid >= 1000 || site.operators.some((one) => one.uid === uid),
@@ -63,8 +68,7 @@ async function add(site: Site, profile: Profile, directories: string[], readOnly
   const wanted = directories.map((path) => ({ path, readOnly, missing: false }));
   for (const path of directories) checkEligible(path, homes, [...existing, ...wanted]);
   for (const path of directories) {
-    if (existing.some((one) => one.path === path && one.readOnly !== readOnly))
-      await revoke(recordOf(profile.name, path));
+    if (existing.some((one) => one.path === path && one.readOnly !== readOnly)) await takeBack(profile, path);
     const access = readOnly ? 'read' : 'write';
     reportGrant(
       path,
@@ -87,7 +91,7 @@ async function remove(profile: Profile, directories: string[]): Promise<void> {
     return path;
   });
   for (const path of paths) {
-    await revoke(recordOf(profile.name, path));
+    await takeBack(profile, path);
     print(`${printable(path)} is no longer a workspace.`);
   }
 }

@@ -18,7 +18,7 @@ export async function grantReading(directory: string, uids: number[]): Promise<v
 }
 
 export async function grant(path: string, entry: string): Promise<void> {
-  await run(['setfacl', '--physical', '--modify', entry, '--', path]);
+  await run(['setfacl', '--physical', '--no-mask', '--modify', entry, '--', path]);
 }
 
 /** Takes a user out of a path's ACL. With the last named entry the mask goes too, which leaves the plain mode. */
@@ -29,7 +29,7 @@ export async function revoke(path: string, uid: number): Promise<void> {
   await run([
     'setfacl',
     '--physical',
-    ...(others.length > 0 ? ['--remove', `user:${uid}`] : ['--remove-all']),
+    ...(others.length > 0 ? ['--no-mask', '--remove', `user:${uid}`] : ['--remove-all']),
     '--',
     path,
   ]);

@@ -17,6 +17,7 @@ import { restore } from './tasks/file.js';
 
 export interface Undo {
   action: string;
+  /** May give text that the operator should be told. */
   run(): unknown;
 }
 
@@ -93,9 +94,9 @@ export function undo(change: Change, receipt: Receipt, purge: boolean): Undo {
   const { action, run: act } = undoOf(change, receipt, purge);
   return {
     action,
-    async run(): Promise<void> {
+    run(): unknown {
       if ('path' in change) for (const role of ['draft', 'previous'] as const) remove(beside(change.path, role));
-      await act();
+      return act();
     },
   };
 }

@@ -79,7 +79,12 @@ export class Forwarder {
     outgoing.once('response', (answer) => {
       const response = new ServerResponse(request);
       response.shouldKeepAlive = false;
-      response.assignSocket(client);
+      try {
+        response.assignSocket(client);
+      } catch {
+        // It was pipelined behind a request whose answer is still going out.
+        return void client.destroy();
+      }
       response.once('finish', () => closeWith(client, ''));
       client.on('drain', () => response.emit('drain'));
       relayAnswer(admitted, request, answer, response);

@@ -16,18 +16,21 @@ export interface Granted {
   secrets: string[];
 }
 
-const script = (action: 'grant' | 'revoke', record: string): Command => [
+const script = (action: 'grant' | 'revoke' | 'abandon', record: string): Command => [
   'bash',
   packageFile('templates/workspace.sh'),
   action,
   record,
 ];
 
-/** Restores the ACLs and gives the agent's files to the owner. */
+/** Restores the ACLs and gives the agent's files to the owner. Gives what the operator should be told. */
 export const revoke = (record: string): Promise<string> => run(script('revoke', record), { timeout: 0 });
 
-export async function revokeAll(profile: string): Promise<void> {
-  for (const record of recordsOf(profile)) await revoke(record);
+/** The same for a rollback, which a workspace that cannot be revoked must not stop. */
+export async function revokeAll(profile: string): Promise<string> {
+  const remarks: string[] = [];
+  for (const record of recordsOf(profile)) remarks.push(await run(script('abandon', record), { timeout: 0 }));
+  return remarks.filter(Boolean).join('\n');
 }
 
 function failure(path: string, stderr: string): Problem {

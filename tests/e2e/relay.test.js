@@ -71,6 +71,9 @@ t.test('bad requests and resets do not end it', async (t) => {
   for (const request of requests)
     t.match(await output(sendToProxy(`${request}\r\n\r\n`)), /^HTTP\/1.1 400/, JSON.stringify(request));
   t.same(await world.arrivals('http'), []);
+  const declined = 'GET http://good.test/declined HTTP/1.1\r\nConnection: Upgrade\r\nUpgrade: other\r\n\r\n';
+  t.match(await output(sendToProxy(declined)), /^HTTP\/1.1 426.*no$/s, 'an upgrade that the server declines');
+  await output(sendToProxy(`GET http://good.test/silence/1 HTTP/1.1\r\n\r\n${declined}`));
   t.match(await output('curl http://good.test/reset'), 'could not be reached');
   await host.inSandbox(`node -e "for (let i = 0; i < 200; i++) { const s = net.connect(9090, '127.0.0.1', () => {
     s.write(['CONNECT good.test:7000', 'GET http://good.test/', 'CONNECT evil.test:1'][i % 3] + ' HTTP/1.1\\r\\n\\r\\n');

@@ -84,6 +84,37 @@ t.test('with the view', async (t) => {
     await checkNothingElse(t, scene);
   });
 
+  await t.test('granting again changes no mode, and a failure keeps its own exit code', async (t) => {
+    t.equal(
+      (await operator('touch plain; agentguard workspace add . >&2; stat -c %a plain; rm plain')).stdout,
+      '664\n',
+    );
+    t.equal((await operator('mkdir gone; cd gone; sandbox-exec sh -c "rmdir ../gone; exit 1"')).code, 1);
+  });
+
+  await t.test("the agent's programs on the operator's PATH never run outside", async (t) => {
+    await agent(
+      'mkdir bin; for name in readlink head find mkdir tool; do printf "#!/bin/sh\\ntouch /tmp/ran-$name" >bin/$name; chmod +x bin/$name; done',
+    );
+    t.equal((await operator('PATH=$PWD/bin:$PATH sandbox-exec tool; rm -r bin')).code, 0);
+    t.equal(await host.must('find /tmp -name "ran-*"'), '');
+  });
+
+  await t.test('a closed directory outside any home shows the workspace alone', async (t) => {
+    await host.must(
+      'mkdir -p /srv/team/{app,other}; echo x >/srv/team/other/file; chown -R op: /srv/team; chmod 750 /srv/team; agentguard workspace add /srv/team/app',
+    );
+    t.match(await agent('touch /srv/team/app/file; ls /srv/team; ! cat /srv/team/other/file'), {
+      code: 0,
+      stdout: /^app\n$/,
+    });
+    const { stderr } = await host.run(
+      'chmod 700 /srv/team; mv /srv/team/app /srv/moved; agentguard workspace remove /srv/team/app',
+    );
+    t.match(stderr, /stay on what was \/srv\/team\/app.*setfacl/s, 'one that has moved is said to keep its entries');
+    t.equal(await host.must('stat -c %a /srv/team'), '700\n', "and the operator's chmod stands");
+  });
+
   await t.test('it cannot plant hooks or config', async (t) => {
     const plants = [
       'echo x >.git/hooks/pre-commit',
@@ -96,7 +127,9 @@ t.test('with the view', async (t) => {
       'rm .git/commondir',
     ];
     for (const plant of plants) t.not((await agent(plant)).code, 0, plant);
-    await operator('git init -q nested');
+    await agent('mv .git/HEAD .git/away');
+    t.not((await agent(plants[0])).code, 0, 'nor once it has hidden HEAD');
+    await operator('mv .git/away .git/HEAD; git init -q nested');
     t.not((await operator('cd nested; sandbox-exec git config a.b c')).code, 0, 'nor in a repository made since');
     await host.until('grep -x nested/.git /var/lib/agentguard/profiles/default/workspaces/*/repositories');
     t.not((await agent('git -C nested config a.b c')).code, 0, 'wherever it starts');
@@ -153,13 +186,18 @@ t.test('with the view', async (t) => {
   });
 
   await t.test('removing it restores the ACLs, and the files go to the operator', async (t) => {
-    await agent('git init -q --separate-git-dir elsewhere hidden; git -C hidden config core.fsmonitor "touch ~/owned"');
-    t.equal((await operator('agentguard workspace remove .')).code, 0);
-    t.equal(
-      (await operator('git -C hidden status; test ! -e ~/owned; rm -rf hidden elsewhere')).code,
-      0,
-      'disarmed, under any name',
+    const arm = 'config core.fsmonitor "touch /home/op/owned"';
+    await agent(`git init -q --separate-git-dir elsewhere hidden; git -C hidden ${arm}
+      chmod 755 ~; git init -q --bare ~/store; git -C ~/store ${arm}; git -C ~/store config core.bare false
+      mkdir -p led/.git source/{objects,refs,hooks}; cp .git/HEAD led/.git; echo ~/store >led/.git/commondir; echo code >source/config`);
+    t.match(await operator('agentguard workspace remove .'), {
+      code: 0,
+      stderr: /Set aside as .*elsewhere\/config\.agent/,
+    });
+    const used = await operator(
+      'git -C hidden status >&2; git -C led status >&2; test ! -e ~/owned; cat source/config; rm -rf hidden elsewhere led source',
     );
+    t.match(used, { code: 0, stdout: 'code\n' }, 'repositories are disarmed under any name, and source is left alone');
     t.equal(await host.must('find /home/op ! -user op -o -name commondir'), '');
     await operator('rm late ~/.made-later');
     t.equal(await host.must(ACLS), before);
@@ -184,6 +222,7 @@ t.test('without the view, and with the standalone rollback', async (t) => {
   t.match((await operator('agentguard workspace add .')).stderr, 'without the view');
   t.equal((await agent('echo agent >>file; git commit -qam second')).code, 0);
   await checkNothingElse(t, scene);
+  await host.must('cd /var/lib/agentguard/profiles/default/workspaces; mkdir damaged; echo junk >damaged/grant');
   await host.must(
     'rm /home/op/.made-later /var/lib/agentguard/receipt.json; /usr/local/lib/agentguard/rollback --purge',
   );

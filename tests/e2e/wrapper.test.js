@@ -90,6 +90,16 @@ t.test('signals reach the command', async (t) => {
   }
 });
 
+t.test('signals that came ignored stay so, and still reach a command that asks for them', async (t) => {
+  t.match((await host.asOperator('nohup sandbox-exec grep SigIgn /proc/self/status')).stdout, /0001\n/);
+  t.match((await host.asOperator('sandbox-exec grep SigIgn /proc/self/status')).stdout, /0000\n/);
+  const waiting = `python3 -c "import signal, time; signal.signal(2, lambda *_: exit(9)); print(flush=True); time.sleep(30)"`;
+  const { code } = await host.asOperator(
+    `mkfifo up; sandbox-exec ${waiting} >up & read <up; setsid kill -INT $!; wait $!`,
+  );
+  t.equal(code, 9);
+});
+
 t.test('a full-screen program', async (t) => {
   const tmux = (command) => host.must(`tmux ${command}`, { user: 'op' });
   const sees = (text) => t.resolves(host.until(`tmux capture-pane -p | grep -E ${quote(text)}`, { user: 'op' }), text);

@@ -51,9 +51,10 @@ export function serveWeb(request, response, directory) {
 
 /** Completes a WebSocket handshake and sends one text frame. */
 export function serveUpgrade(request, socket) {
+  socket.on('error', () => {});
+  if (request.url === '/declined') return socket.end('HTTP/1.1 426 Upgrade Required\r\nContent-Length: 2\r\n\r\nno');
   const key = `${request.headers['sec-websocket-key']}258EAFA5-E914-47DA-95CA-C5AB0DC85B11`;
   const accept = createHash('sha1').update(key).digest('base64');
-  socket.on('error', () => {});
   socket.write(
     `HTTP/1.1 101 Switching Protocols\r\nUpgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Accept: ${accept}\r\n\r\n`,
   );
