@@ -87,7 +87,7 @@ adopt() {
 settle_repositories() {
   local entry found
   export -f widen
-  mapfile -d '' found < <(agent=$agent owner=$owner as_agent nice bash -c widen)
+  mapfile -d '' found < <(agent=$agent owner=$owner as_agent nice bash --norc -c widen)
   for entry in "${found[@]}"; do
     [[ $1 == adopt && ${entry%% *} == "$agent" ]] && adopt "${entry#* }"
   done

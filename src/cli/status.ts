@@ -106,7 +106,7 @@ async function status({ json }: { json?: boolean }): Promise<void> {
 export function addStatus(program: Command): void {
   const command = program
     .command('status')
-    .description('show the health of the install')
+    .description("show the install's health, policy, workspaces and running commands")
     .option('--json', 'print it as JSON')
     .action(status);
   withExamples(command, 'agentguard status --json');

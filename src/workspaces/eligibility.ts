@@ -1,4 +1,5 @@
 import { Problem, quoted } from '../host/problem.js';
+import { shellQuote } from '../host/templates.js';
 import { isWithin } from '../host/view.js';
 import type { Workspace } from './records.js';
 
@@ -30,7 +31,7 @@ export function checkEligible(path: string, homes: string[], existing: Workspace
     if (other.path === path || !(isWithin(path, other.path) || isWithin(other.path, path))) continue;
     refuse(
       `overlaps the workspace ${quoted(other.path)}`,
-      'To grant this one instead, take that back with: agentguard workspace remove',
+      `To grant this one instead, first run: agentguard workspace remove ${shellQuote(other.path)}`,
     );
   }
 }

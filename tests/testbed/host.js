@@ -111,7 +111,7 @@ export class Host {
   }
 
   inSandbox(script, options) {
-    return this.asOperator(`sandbox-exec bash -c ${quote(script)}`, options);
+    return this.asOperator(`sandbox-exec bash --norc -c ${quote(script)}`, options);
   }
 
   /** Starts a script that goes on after the call. It ends with the host. */

@@ -10,7 +10,8 @@ export const only = (variables) => [
 
 /** Runs a bash script for a bounded time, and gives its code and output. `prefix` says where and as whom. */
 export function shell(script, { prefix = [], input = '', env = {}, timeout = 120_000 } = {}) {
-  const args = [...only({ LANG: 'C.UTF-8', ...env }), ...prefix, 'bash', '-c', script];
+  // Node's pipes are sockets, and on a socket bash reads .bashrc as it would under sshd.
+  const args = [...only({ LANG: 'C.UTF-8', ...env }), ...prefix, 'bash', '--norc', '-c', script];
   // A session of its own, so that nothing sees the terminal that the tests were started from.
   const child = spawn('env', args, { detached: true });
   const chunks = { stdout: [], stderr: [] };
