@@ -59,8 +59,10 @@ t.test('its full-screen interface', async (t) => {
   await sees('Do the task');
   await tmux('send-keys Enter');
   await sees('Task finished');
-  await tmux('send-keys C-c');
-  await sees('Ctrl-C again');
-  await tmux('send-keys C-c C-c');
-  await sees('ended with 0');
+  // Twice in quick succession, and again should it still have been busy.
+  await host.until(
+    "tmux capture-pane -p | grep 'ended with 0' || { tmux send-keys C-c; sleep 0.2; false; }",
+    asOperator,
+  );
+  await sees('agentguard allow .*evil.test');
 });

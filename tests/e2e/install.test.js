@@ -29,7 +29,8 @@ t.test('a dry run, a first install, and a second', async (t) => {
   t.match(await host.must('openssl x509 -in /etc/agentguard/trust-bundle.pem -noout -text'), /P-256.*CA:TRUE/s);
   t.equal(
     await host.must('find /usr/local/lib/agentguard /etc/agentguard /var/lib/agentguard ! -user root -o -perm /022'),
-    '',
+    '/var/lib/agentguard/profiles/default/launched\n',
+    'nothing but the stamp, which root never opens, is writable by others',
   );
 
   await host.must(`rm -r ${PACKAGE}/{dist,templates,rollback}`);

@@ -160,7 +160,10 @@ export class Host {
     const kernel = await this.must(
       'nft --stateless --terse list ruleset; ip -o link | cut -d: -f2; findmnt -rno TARGET',
     );
-    const processes = await this.must(`ps -eo stat=,uid=,args= | awk '$1 !~ /^Z/ && !/ps -eo|awk/ { $1 = ""; print }'`);
+    // The keeper stands for its children, which come and go.
+    const processes =
+      await this.must(`ps -eo stat=,pid=,sid=,uid=,args= | awk -v keeper="$(cat /run/agentguard/keeper.pid 2>/dev/null)" '
+      $1 !~ /^Z/ && !/ps -eo|awk/ && ($3 != keeper || $2 == keeper) { $1 = $2 = $3 = ""; print }'`);
     return { ...changes, kernel, processes };
   }
 

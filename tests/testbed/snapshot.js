@@ -3,8 +3,8 @@ import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { lstatSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 
-// sudo's own records of having been used, and npm's.
-const NOT_OURS = /^\/(\.testbed|run\/sudo|var\/lib\/sudo|root\/\.npm)(\/|$)/;
+// sudo's own records of having been used, npm's, and a file that passes from keeper to relay.
+const NOT_OURS = /^\/(\.testbed|run\/sudo|var\/lib\/sudo|root\/\.npm|run\/agentguard\/relay-\w+\/refusals)(\/|$)/;
 
 function signature(path) {
   const stats = lstatSync(path, { throwIfNoEntry: false });

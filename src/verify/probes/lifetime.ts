@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { REPAIR } from '../../host/problem.js';
 import { processesOf, processFile } from '../../host/processes.js';
-import { linesOf, start } from '../../host/run.js';
+import { linesOf, start, tryRun } from '../../host/run.js';
 import { waitUntil } from '../../host/wait.js';
 import { type Finding, fail, type Probe, pass, unknown } from '../probe.js';
 import { commandAs } from '../roles.js';
@@ -12,21 +12,22 @@ export const lifetime: Probe = {
   fix: REPAIR,
   async run({ site, profile }): Promise<Finding> {
     const seconds = `30.${randomInt(1e9)}`;
-    const daemons = (): number[] =>
+    const sleepers = (): number[] =>
       processesOf(profile.uid)
         .map(({ pid }) => pid)
         .filter((pid) => processFile(pid, 'cmdline') === `sleep\0${seconds}\0`);
-    const script = 'setsid -f sleep "$1" </dev/null >/dev/null 2>&1; echo started; exec sleep 30 >/dev/null 2>&1';
+    const script = 'setsid -f sleep "$1" </dev/null >/dev/null 2>&1; echo started; exec sleep "$1" >/dev/null 2>&1';
     const wrapper = start(commandAs('wrapped', site, profile, ['sh', '-c', script, 'sh', seconds]));
     try {
       await linesOf(wrapper)();
-      if (!(await waitUntil(() => daemons().length > 0, 5000))) return unknown('the test process did not start');
+      if (!(await waitUntil(() => sleepers().length === 2, 8000))) return unknown('the test process did not start');
       wrapper.kill('SIGKILL');
-      const ended = await waitUntil(() => daemons().length === 0, 4000);
+      const ended = await waitUntil(() => sleepers().length === 0, 4000);
       return ended ? pass('a daemon ended when the wrapper was killed') : fail('a daemon outlived the wrapper');
     } finally {
       wrapper.kill('SIGKILL');
-      for (const pid of daemons()) process.kill(pid, 'SIGKILL');
+      const left = sleepers();
+      if (left.length > 0) await tryRun(['sh', '-c', 'kill -KILL "$@"', 'sh', ...left.map(String)]);
       for (const stream of [wrapper.stdout, wrapper.stderr]) stream.destroy();
     }
   },
