@@ -41,14 +41,7 @@ check_boundary() {
 
 build_environment() {
   local name index=0
-  environment=(HOME="$sandbox_home" USER="$sandbox_user" LOGNAME="$sandbox_user" SHELL=/bin/bash PATH="$sandbox_path")
-  environment+=({HTTP_PROXY,http_proxy,HTTPS_PROXY,https_proxy}"=$proxy" {NO_PROXY,no_proxy}'=localhost,127.0.0.1,::1')
-  environment+=(NODE_USE_ENV_PROXY=1 UV_NATIVE_TLS=1 GIT_CONFIG_SYSTEM="$templates/gitconfig")
-  for name in SSL_CERT_FILE CURL_CA_BUNDLE REQUESTS_CA_BUNDLE NODE_EXTRA_CA_CERTS PIP_CERT GIT_SSL_CAINFO \
-    CARGO_HTTP_CAINFO AWS_CA_BUNDLE GRPC_DEFAULT_SSL_ROOTS_FILE_PATH npm_config_cafile BUNDLE_SSL_CA_CERT DENO_CERT \
-    CODEX_CA_CERTIFICATE; do
-    environment+=("$name=$trust_bundle")
-  done
+  environment=(PATH="$sandbox_path")
   # What the presets need, such as the address of a company's package mirror.
   [[ -s $profile/environment ]] && mapfile -t -O "${#environment[@]}" environment <"$profile/environment"
   # Compared as text: bash would run what it found in a number.
@@ -75,6 +68,7 @@ choose_directory() {
 # keeps a variable such as LD_PRELOAD away from the programs that set up the sandbox.
 wrap_command() {
   local index references="-i --default-signal=${forwarded// /,}${AGENTGUARD_IGNORED:+ --ignore-signal=\${AGENTGUARD_IGNORED\}}"
+  references+=" ${fixed_environment//$'\n'/ }"
   for index in "${!environment[@]}"; do
     export "E$index=${environment[index]}"
     references+=" \${E$index}"

@@ -11,6 +11,24 @@ import type { Step, Task } from '../step.js';
 import { innerDirectory } from '../tasks/directory.js';
 import { fixedFile, shown } from '../tasks/file.js';
 
+// In both cases: curl ignores HTTP_PROXY, and others read nothing else.
+const PROXY_VARIABLES = ['HTTP_PROXY', 'http_proxy', 'HTTPS_PROXY', 'https_proxy'];
+const TRUST_VARIABLES = [
+  'SSL_CERT_FILE',
+  'CURL_CA_BUNDLE',
+  'REQUESTS_CA_BUNDLE',
+  'NODE_EXTRA_CA_CERTS',
+  'PIP_CERT',
+  'GIT_SSL_CAINFO',
+  'CARGO_HTTP_CAINFO',
+  'AWS_CA_BUNDLE',
+  'GRPC_DEFAULT_SSL_ROOTS_FILE_PATH',
+  'npm_config_cafile',
+  'BUNDLE_SSL_CA_CERT',
+  'DENO_CERT',
+  'CODEX_CA_CERTIFICATE',
+];
+
 /** The one file of ours that a sandbox can write. The keeper looks at its time and never opens it. */
 function launchStamp({ name, gid }: Profile): Task {
   const path = profilePaths(name).launched;
@@ -49,6 +67,8 @@ export async function launch({ site }: Context): Promise<Step> {
     paths,
     programs: Object.fromEntries(['sudo', 'setpriv', 'env', 'bwrap'].map((name) => [name, findProgram(name)])),
     proxy: PROXY,
+    proxyVariables: PROXY_VARIABLES,
+    trustVariables: TRUST_VARIABLES,
     launchCheck: LAUNCH_CHECK,
     view: !site.viewObstacle,
     hidden,
