@@ -77,6 +77,23 @@ export const chapters = {
       t.exits(await vm.eventually(`${source} | grep 'dport 8123'`), 0, `a new host port shows in: ${source}`);
   },
 
+  async "The keeper's work, inside its hardened unit"(t, vm) {
+    await vm.must('mkdir project; agentguard workspace add project', 'op');
+    const repository =
+      'umask 077; mkdir -p clone/.git/objects; cd clone/.git; : >HEAD; printf "[core]\\n\\tpager = x\\n" >config';
+    await vm.must(`cd project; sandbox-exec sh -c '${repository}'`, 'op');
+    const isAdopted =
+      'test -O project/clone/.git && grep pager project/clone/.git/config.agent && ! grep pager project/clone/.git/config';
+    t.exits(await vm.eventually(isAdopted, 'op'), 0, 'it adopts a repository that the agent made');
+    await vm.must('agentguard workspace remove project; rm -r project', 'op');
+    await vm.inSandbox(`: </dev/tcp/${EVIL.v4}/4242`);
+    t.exits(
+      await vm.eventually('grep -q 4242 /var/log/agentguard/refusals.jsonl'),
+      0,
+      "it reports the kernel's refusals",
+    );
+  },
+
   async 'A restart of nftables.service'(t, vm) {
     const keepsSending = await startSender(vm, 'shut-sender', 'sandbox-exec');
     await keepsSending();
