@@ -1,3 +1,5 @@
+import { beside, exists } from '../host/files.js';
+import { isOurDirectory } from '../host/marks.js';
 import { removeUntrusted } from '../host/move.js';
 import { paths } from '../host/paths.js';
 import { endProcesses } from '../host/processes.js';
@@ -15,6 +17,10 @@ function stageOf(change: Change): Stage {
   return subject === paths.command || subject === paths.program ? 'own tools' : 'rest';
 }
 
+/** The receipt names every directory that install needed, and most were there already. */
+const wasMade = (change: Change): boolean =>
+  change.kind !== 'directory' || isOurDirectory(change.path) || exists(beside(change.path, 'draft'));
+
 const ending = (user: string): Undo => ({
   action: `end the processes of ${user}`,
   async run(): Promise<void> {
@@ -28,7 +34,7 @@ const ending = (user: string): Undo => ({
  * goes, and the command stays for as long as a killed rollback could need it.
  */
 export function planRollback(receipt: Receipt, purge: boolean): Undo[] {
-  const changes = receipt.changes.toReversed();
+  const changes = receipt.changes.filter(wasMade).toReversed();
   const stage = (name: Stage): Undo[] =>
     changes.filter((change) => stageOf(change) === name).map((change) => undo(change, receipt, purge));
   return [

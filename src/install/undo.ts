@@ -61,7 +61,7 @@ function undoOf(change: Change, receipt: Receipt, purge: boolean): Undo {
     case 'account-files':
       return { action: 'put back the backups of the account files', run: restoreAccountFiles };
     case 'directory':
-      return { action: `remove ${change.path}, if install made it`, run: () => releaseDirectory(change.path) };
+      return { action: `remove ${change.path}, unless others now use it`, run: () => releaseDirectory(change.path) };
     case 'tree':
       return { action: `remove ${change.path}`, run: () => removeTree(change.path) };
     case 'file':

@@ -5,6 +5,7 @@ const THEIRS = `
   nft 'add table inet theirs; add chain inet theirs out { type filter hook output priority 0; }; add rule inet theirs out counter'
   ln -s /opt/package/dist/cli.js /usr/local/bin/agentguard
   mkdir /run/dbus /run/nscd; setfacl -m u:stranger:rx /run/nscd
+  usermod --comment 'agentguard operator' stranger
   echo theirs >/usr/local/bin/sandbox-exec`;
 
 const WAYS = {
