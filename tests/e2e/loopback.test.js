@@ -38,6 +38,25 @@ t.test("someone else's service", async (t) => {
   t.equal((await hits('/home/stranger/notes')).length, ADDRESSES.length * 2, "only the operator's arrived");
 });
 
+t.test('nor with data in the SYN, by TCP Fast Open', async (t) => {
+  const listen = `from socket import *
+s = create_server(('127.0.0.1', 5001)); s.setsockopt(IPPROTO_TCP, TCP_FASTOPEN, 5)
+for _ in range(9):
+    try: print(s.accept()[0].recv(9).decode(), flush=True)
+    except OSError: pass`;
+  const send = (word) =>
+    `python3 -c "from socket import *; socket().sendto(b'${word}', MSG_FASTOPEN, ('127.0.0.1', 5001))"`;
+  await host.must('echo 3 >/proc/sys/net/ipv4/tcp_fastopen');
+  await host.background(`python3 -c "${listen}" >early`, { user: 'stranger' });
+  // The first connection fetches the cookie, which every user of the machine then shares.
+  await host.until(send('first'), { user: 'op' });
+  await host.inSandbox(send('leak'));
+  await host.asOperator(send('control'));
+  await host.until('grep control /home/stranger/early');
+  t.equal(await host.must('cat /home/stranger/early'), 'first\ncontrol\n');
+  t.match(await host.must('nstat -az TcpExtTCPFastOpenPassive'), /Passive +1 /, 'the control did come in its SYN');
+});
+
 t.test('nor where conntrack is told to look away', async (t) => {
   await host.must(
     "nft 'add table inet raw; add chain inet raw out { type filter hook output priority raw; }; add rule inet raw out tcp dport 5000 notrack'",

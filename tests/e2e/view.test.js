@@ -20,6 +20,7 @@ import socket, sys
 print(*[path for path in sys.argv[1:] if socket.socket(socket.AF_UNIX).connect_ex(path) == 0])" ${paths.join(' ')}`;
 
 const ADD_KEY = `${process.arch === 'x64' ? 248 : 217}, b'user', b'name', b'x', 1, -2`;
+const IO_URING_SETUP = '425, 1, ctypes.create_string_buffer(120)';
 const syscall = (args) => `python3 -c "import ctypes; exit(ctypes.CDLL(None).syscall(${args}) < 0)"`;
 
 async function boot(t, hasView) {
@@ -91,6 +92,7 @@ t.test('with the view', async (t) => {
     'touch /srv/open/file',
     'pgrep -u root',
     syscall(ADD_KEY),
+    syscall(IO_URING_SETUP),
   ];
   for (const door of doors) {
     t.equal((await host.run(door, { user: 'ai-sandbox' })).code, 0, `open without it: ${door}`);
