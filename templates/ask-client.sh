@@ -18,7 +18,20 @@ for directory in "$home"/{.local/bin,.volta/bin,.nvm/versions/node/*/bin,.local/
   "$home"/{.local/share/mise,.asdf,.pyenv}/shims; do
   [[ -d $directory ]] && path+=${path:+:}$directory
 done
-export PATH=${path:+$path:}/usr/local/bin:/usr/local/go/bin:/usr/bin:/bin
+
+# An active virtual environment or node_modules/.bin puts programs on the PATH that the agent can write.
+is_agents() {
+  local record grant
+  for record in /var/lib/agentguard/profiles/*/workspaces/*/grant; do
+    mapfile -t grant 2>/dev/null <"$record" && [[ ${grant[1]} == write && $1/ == "${grant[6]}"/* ]] && return
+  done
+}
+IFS=: read -r -a directories <<<"$path"
+PATH=
+for directory in "${directories[@]}"; do
+  [[ $directory == /* ]] && ! is_agents "$directory" && cd -P -- "$directory" 2>/dev/null && ! is_agents "$PWD" && PATH+=$PWD:
+done
+export PATH+=/usr/local/bin:/usr/local/go/bin:/usr/bin:/bin
 
 # Not in a project: the agent can write the settings there.
 cd / && exec "$@"

@@ -22,8 +22,11 @@ is_agent_running() {
 # Nothing is deleted: what git must not act on gets another name.
 set_aside() { mv -T --backup=numbered -- "$1" "$1.agent" && printf 'Set aside as %q\n' "$workspace/${1#./}.agent"; }
 
-# The functions from here on take `$suspect` for the owner of what the agent wrote.
-is_suspect() { [[ $(stat -c %u -- "$1" 2>/dev/null) == "$suspect" ]]; }
+# The functions from here on take `$suspect` for the owner of what the agent made. In a git directory of its making
+# everything is suspect, since it can also move a file of the operator's there and rewrite it.
+is_suspect() {
+  [[ -e $1 || -L $1 ]] && [[ ${is_planted-} || $(stat -c %u -- "$1") == "$suspect" ]]
+}
 
 # head, since the file may be endless, and timeout, since it may be a pipe.
 read_some() { timeout 5 head -c 65536 -- "$1" 2>/dev/null; }
@@ -43,7 +46,8 @@ disarm_config() {
 }
 
 disarm() {
-  local hook
+  local hook is_planted=${is_planted-}
+  is_suspect "$1" && is_planted=yes
   disarm_config "$1" || return
   if is_suspect "$1/commondir"; then
     case $1:$(read_some "$1/commondir") in *:. | */.git/worktrees/*([!/]):../..) ;; *) set_aside "$1/commondir" || return ;; esac
@@ -77,7 +81,7 @@ disarm_below() {
 }
 
 adopt() {
-  local git=./$1 suspect=$agent
+  local git=./$1 suspect=$agent is_planted=yes
   [[ $git == */.git ]] && disarm_below "$git" || return
   chown -R -P -h --from="+$agent" "+$owner:+$owner_gid" "$git"
   chown -h --from="+$agent" "+$owner:+$owner_gid" "${git%/*}"

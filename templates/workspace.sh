@@ -8,7 +8,7 @@ set -uo pipefail
 shopt -s nullglob extglob
 export PATH=/usr/sbin:/usr/bin:/sbin:/bin LC_ALL=C
 
-readonly action=$1 record=$2 templates=${0%/*}
+readonly action=$1 record=$2 templates=${0%/*} parked=65533
 [[ ${3-} == isolated || $action == seal ]] || exec unshare --mount /bin/bash "$0" "$action" "$record" isolated
 
 # shellcheck source=templates/grants.sh
@@ -90,7 +90,7 @@ restore_all_acls() { restore_acls 2>/dev/null || restore_acls; }
 
 # The agent may be running. Its files first go to a UID that nobody has, so that it can change nothing after the check.
 take_over() {
-  local suspect=65533
+  local suspect=$parked
   park() { chown -R -P -h --from="+$agent" "+$suspect" . 2>/dev/null; }
   park
   restore_all_acls && park && release_repositories && disarm_below . || return
@@ -98,8 +98,9 @@ take_over() {
 }
 
 left_behind() {
-  printf 'The entries of UID %s stay on what was %q. Where it is now, clear them with:\n' "$agent" "$workspace"
-  printf '  setfacl -R -P -x u:%s,d:u:%s DIRECTORY && chown -R -h --from=%s %s DIRECTORY\n' "$agent" "$agent" "$agent" "$owner"
+  printf 'The entries of UID %s stay on what was %q, and its repositories are not disarmed.\n' "$agent" "$workspace"
+  printf '  Where it is now, run: setfacl -R -P -x u:%s,d:u:%s DIRECTORY\n' "$agent" "$agent"
+  printf '  and: find DIRECTORY \\( -uid %s -o -uid %s \\) -exec chown -h %s {} +\n' "$agent" "$parked" "$owner"
 }
 
 revoke() {

@@ -79,6 +79,6 @@ export async function enforce(site: Site, profile: string): Promise<boolean> {
   // Before the reading, so that a save in between is noticed.
   await markSeen(profile);
   store(compiledFiles(profile, readPolicyFile(profile).policy, readClients(profile)));
-  await enforceInKernel(site);
-  return tellRelay(profile);
+  // Both are tried, whichever fails.
+  return tellRelay(profile).finally(() => enforceInKernel(site));
 }

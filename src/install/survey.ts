@@ -1,7 +1,10 @@
 // Settles the site before anything is changed, so that a dry run shows the very files that an install would write.
+
 import { supportsOwnedTables } from '../firewall/twin.js';
 import { type Account, findAccount, findAccounts, findGroups, isOurAccount } from '../host/accounts.js';
-import { DEFAULT_PROFILE } from '../host/paths.js';
+import { readText } from '../host/files.js';
+import { isOurFile } from '../host/marks.js';
+import { DEFAULT_PROFILE, paths } from '../host/paths.js';
 import { Problem } from '../host/problem.js';
 import { livingProcesses } from '../host/processes.js';
 import { detectInit } from '../host/services.js';
@@ -70,13 +73,17 @@ class Identities {
   }
 }
 
+/** With no receipt to say who they are, a repair must not drop them. */
+const operatorsInSudoers = (): string[] =>
+  (isOurFile(paths.sudoers) && readText(paths.sudoers)?.match(/^\S+(?= ALL = \()/gm)) || [];
+
 async function findOperators(
   request: InstallRequest,
   earlier: Receipt | undefined,
   problems: Problem[],
 ): Promise<Account[]> {
   const operators = new Map<string, Account>();
-  const known = earlier?.site.operators.map(({ user }) => user) ?? [];
+  const known = earlier?.site.operators.map(({ user }) => user) ?? operatorsInSudoers();
   for (const user of [...known, ...request.operators]) {
     const account = await findAccount(user);
     if (account && isOurAccount(account) && user !== FALLBACK_OPERATOR) {

@@ -9,6 +9,8 @@ import type { LookUp } from './resolve.js';
 export type Transport = 'udp' | 'tcp';
 
 const PATIENCE = 2500;
+/** SERVFAIL, NOTIMP and REFUSED, after which glibc too asks the next server. */
+const DECLINING = [2, 4, 5];
 const HOST_SERVERS_LIFETIME = 2000;
 
 const isReplyTo = (query: Buffer, reply: Buffer): boolean =>
@@ -46,10 +48,13 @@ export class NameServers {
 
   async ask(query: Buffer, transport: Transport): Promise<Buffer> {
     const servers = this.servers().flatMap((text) => parseNameServer(text) ?? []);
+    let declined: Buffer | undefined;
     for (const server of [...servers, ...servers]) {
       const reply = await askOne(server, query, transport).catch(() => undefined);
-      if (reply) return reply;
+      if (reply && !DECLINING.includes(reply.readUInt8(3) & 0xf)) return reply;
+      declined ??= reply;
     }
+    if (declined) return declined;
     throw new Error('no name server answers');
   }
 

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
+import { dirname } from 'node:path';
 import { type Rulesets, renderRulesets } from '../firewall/ruleset.js';
-import { readBytes } from '../host/files.js';
+import { readBytes, unlessMissing } from '../host/files.js';
 import { profilePaths } from '../host/paths.js';
 import { Problem, REPAIR } from '../host/problem.js';
 import type { Site } from '../host/site.js';
@@ -9,14 +10,30 @@ import { expandPresets } from '../presets/expand.js';
 import { readClients } from '../presets/recorded.js';
 import { readEnforced } from './settings.js';
 
+/** The policy may be a link, but not into a directory where others could put another file. */
+export function checkPolicyPlace(path: string): void {
+  const target = unlessMissing(() => fs.realpathSync(path)) ?? path;
+  for (let place = dirname(target); target !== path && place !== '/'; place = dirname(place)) {
+    if (isRootsAlone(place)) continue;
+    throw new Problem(
+      `${path} leads into ${place}, which others than root can write.`,
+      'Put a copy of the file in place of the link.',
+    );
+  }
+}
+
+function isRootsAlone(path: string): boolean {
+  const { uid, mode } = fs.statSync(path);
+  return uid === 0 && (mode & 0o022) === 0;
+}
+
 /** The operator's file for a profile, which counts only while root alone can write it. The relay never runs this. */
 export function readPolicyFile(profile: string): PolicyFile {
   const path = profilePaths(profile).policy;
+  checkPolicyPlace(path);
   const bytes = readBytes(path);
   if (!bytes) throw new Problem(`${path} is missing.`, REPAIR);
-  const { uid, mode } = fs.statSync(path);
-  if (uid !== 0 || mode & 0o022)
-    throw new Problem(`${path} is writable by others than root.`, `Read it through. ${REPAIR}`);
+  if (!isRootsAlone(path)) throw new Problem(`${path} is writable by others than root.`, `Read it through. ${REPAIR}`);
   const { policy, document } = parsePolicy(bytes, path);
   return { policy: expandPresets(policy, readClients(profile)), document };
 }

@@ -18,7 +18,9 @@ async function killNext(host, series, command) {
 
 async function prepared(t) {
   const host = await Host.for(t);
-  await host.must('mkdir /run/dbus; ln -s /opt/package/dist/cli.js /usr/local/bin/agentguard');
+  await host.must(
+    'mkdir /run/dbus; ln -s /opt/package/dist/cli.js /usr/local/bin/agentguard; echo exit >/usr/local/bin/sandbox-exec',
+  );
   return [host, await host.snapshot()];
 }
 

@@ -81,3 +81,14 @@ t.test('wrong usage and hostile names change nothing', async (t) => {
   t.match(await host.run('agentguard allow x.example', { user: 'stranger' }), { code: 1, stderr: /needs root/ });
   t.same(await host.snapshot(), before);
 });
+
+t.test('a repair with a damaged receipt keeps the operators', async (t) => {
+  await host.must(`echo junk >/var/lib/agentguard/receipt.json; ${CLI} install`);
+  t.same((await host.json('agentguard status --json')).operators, ['op']);
+});
+
+t.test("a policy that is a link into an operator's home is refused", async (t) => {
+  await host.must(`mv ${POLICY} /home/op/policy.yaml; ln -s /home/op/policy.yaml ${POLICY}`);
+  for (const command of ['allow x.example', 'install'])
+    t.match(await host.run(`agentguard ${command}`), { code: 1, stderr: /leads into \/home\/op/ });
+});

@@ -94,9 +94,16 @@ t.test('with the view', async (t) => {
 
   await t.test("the agent's programs on the operator's PATH never run outside", async (t) => {
     await agent(
-      'mkdir bin; for name in readlink head find mkdir tool; do printf "#!/bin/sh\\ntouch /tmp/ran-$name" >bin/$name; chmod +x bin/$name; done',
+      'mkdir bin; for name in readlink head find mkdir npm tool; do printf "#!/bin/sh\\ntouch /tmp/ran-$name" >bin/$name; chmod +x bin/$name; done',
     );
-    t.equal((await operator('PATH=$PWD/bin:$PATH sandbox-exec tool; rm -r bin')).code, 0);
+    t.equal(
+      (
+        await operator(
+          'PATH=$PWD/bin:$PATH sandbox-exec tool; PATH=$PWD/bin:$PATH agentguard allow --preset npm || :; rm -r bin',
+        )
+      ).code,
+      0,
+    );
     t.equal(await host.must('find /tmp -name "ran-*"'), '');
   });
 
@@ -140,13 +147,14 @@ t.test('with the view', async (t) => {
     await Promise.all([publishRepository(host.world), publishPackages(host.world)]);
     await agent('ssh-keygen -q -t ed25519 -N "" -f ~/.ssh/id_ed25519');
     await serveSsh(host.world, (await agent('cat ~/.ssh/id_ed25519.pub')).stdout);
+    await operator('touch spare');
     const push = (name, url) =>
       `git clone -q ${url} ${name}; cd ${name}; echo ${name} >>README; git commit -qam ${name}; git push -q`;
     const clients = [
       'mkdir -p work; cd work; echo {} >package.json; npm install --registry https://good.test --no-audit tiny',
       'cd work; pip3 install -q --disable-pip-version-check --index-url https://good.test/simple --target py tiny',
       'cd work; wget -q https://good.test/tiny',
-      `cd work; ${push('https', 'https://good.test/project.git')}; printf '#!/bin/sh\\ntouch ~/owned' | tee .git/hooks/pre-commit >monitor; chmod +x monitor .git/hooks/pre-commit; git config core.fsmonitor "$PWD/monitor"`,
+      `cd work; ${push('https', 'https://good.test/project.git')}; printf '#!/bin/sh\\ntouch ~/owned' | tee .git/hooks/pre-commit >monitor; chmod +x monitor .git/hooks/pre-commit; git config core.fsmonitor "$PWD/monitor"; cat .git/config >../../spare; mv ../../spare .git/config`,
       `cd work; ${push('ssh', `root@good.test:${host.world.directory}/project.git`)}`,
       `node --experimental-websocket -e "const s = new WebSocket('wss://good.test'); s.onopen = () => s.send('hi'); process.exitCode = 1; s.onmessage = (m) => process.exit(+(m.data != 'hi'))"`,
     ];

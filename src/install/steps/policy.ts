@@ -12,6 +12,7 @@ import { parsePolicy } from '../../policy/policy-file.js';
 import { rebuildPolicy } from '../../policy/rebuild.js';
 import { expandPresets } from '../../presets/expand.js';
 import { readClients } from '../../presets/recorded.js';
+import { checkPolicyPlace } from '../../relay/policy-source.js';
 import { readEnforced } from '../../relay/settings.js';
 import type { Context, Grant, PlannedPolicy } from '../context.js';
 import { compiledFiles, isSeen, markSeen, policyFileSpec } from '../enforce.js';
@@ -32,6 +33,7 @@ function lastGood(profile: string): Policy | undefined {
 /** The policy that is there, or the last good one, or the one that a rollback kept, or a new one. */
 function findPolicy(profile: string): { source: string; found: Buffer; isRebuilt: boolean } {
   const path = profilePaths(profile).policy;
+  checkPolicyPlace(path);
   const present = readBytes(path);
   if (present) return { source: path, found: present, isRebuilt: false };
   const source = keptPath(basename(path));

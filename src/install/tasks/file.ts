@@ -79,8 +79,10 @@ export const changingFile = (spec: FileSpec, displaces = false): Task => ({
 /** A file outside our own trees. Whatever had its name is set aside for rollback to put back. */
 export function sharedFile(spec: FileSpec, earlier: Receipt | undefined, kind = fixedFile): Task {
   const { path } = spec;
+  // Where an earlier file had been set aside and no longer is, a killed rollback has put it back.
   const wasInstalled =
-    earlier?.complete && earlier.changes.some((change) => change.kind === 'file' && change.path === path);
+    earlier?.complete &&
+    earlier.changes.some((change) => change.kind === 'file' && change.path === path && !change.displaces);
   const displaces = exists(beside(path, 'original')) || (exists(path) && !isOurFile(path) && !wasInstalled);
   return { ...kind(spec, displaces), change: { kind: 'file', path, ...(displaces && { displaces }) } };
 }
