@@ -27,11 +27,11 @@ is_agents() {
   done
 }
 IFS=: read -r -a directories <<<"$path"
-PATH=
+path=
 for directory in "${directories[@]}"; do
-  [[ $directory == /* ]] && ! is_agents "$directory" && cd -P -- "$directory" 2>/dev/null && ! is_agents "$PWD" && PATH+=$PWD:
+  [[ $directory == /* ]] && ! is_agents "$directory" && cd -P -- "$directory" 2>/dev/null && ! is_agents "$PWD" && path+=$PWD:
 done
-export PATH+=/usr/local/bin:/usr/local/go/bin:/usr/bin:/bin
+export PATH=$path/usr/local/bin:/usr/local/go/bin:/usr/bin:/bin
 
 # Not in a project: the agent can write the settings there.
 cd / && exec "$@"
