@@ -162,7 +162,8 @@ export class Host {
     );
     // The keeper stands for its children, which come and go.
     const processes =
-      await this.must(`ps -eo stat=,pid=,sid=,uid=,args= | awk -v keeper="$(cat /run/agentguard/keeper.pid 2>/dev/null)" '
+      await this.must(`keeper=$(cat /run/agentguard/keeper.pid 2>/dev/null || :); listing=$(exec ps -eo stat=,pid=,sid=,uid=,args=)
+      awk -v keeper="$keeper" <<<"$listing" '
       $1 !~ /^Z/ && !/ps -eo|awk/ && ($3 != keeper || $2 == keeper) { $1 = $2 = $3 = ""; print }'`);
     return { ...changes, kernel, processes };
   }
