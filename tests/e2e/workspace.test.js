@@ -99,7 +99,7 @@ t.test('with the view', async (t) => {
     t.equal(
       (
         await operator(
-          'PATH=$PWD/bin:$PATH sandbox-exec tool; PATH=$PWD/bin:$PATH agentguard allow --preset npm || :; rm -r bin',
+          'PATH=$PWD/bin:$PATH sandbox-exec tool; PATH=$PWD/bin:$PATH agentguard allow --preset npm || :; rm -rf bin ~/.npm',
         )
       ).code,
       0,
