@@ -14,9 +14,11 @@ store_repositories() {
 }
 
 # By the mark that sweep.sh describes, which the launch's own shell does not carry.
+# By output and not by status: grep fails whenever some process ends while it reads.
 is_agent_running() {
-  grep -slE '^Max file locks +[0-9]+ +[0-9]+' /proc/[0-9]*/limits | sed 's/limits$/status/' |
-    xargs -r grep -sh '^Uid:' | grep -E "^Uid:\s$agent\s" >/dev/null
+  local owners
+  owners=$(grep -slE '^Max file locks +[0-9]+ +[0-9]+' /proc/[0-9]*/limits | sed 's/limits$/status/' | xargs -r grep -sh '^Uid:')
+  [[ $owners == *$'Uid:\t'"$agent"$'\t'* ]]
 }
 
 # Nothing is deleted: what git must not act on gets another name.
@@ -93,7 +95,8 @@ settle_repositories() {
   export -f widen
   mapfile -d '' found < <(agent=$agent owner=$owner as_agent nice bash --norc -c widen)
   for entry in "${found[@]}"; do
-    [[ $1 == adopt && ${entry%% *} == "$agent" ]] && adopt "${entry#* }"
+    # Asked again, since a command may have started during the walk.
+    [[ $1 == adopt && ${entry%% *} == "$agent" ]] && ! is_agent_running && adopt "${entry#* }"
   done
   # One that a closed directory hid from this look stays on the list.
   { printf '%s\0' "${found[@]#* }" && known_repositories; } | grep -z . | store_repositories
