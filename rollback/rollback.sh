@@ -272,6 +272,7 @@ main() {
   remove_file /etc/nftables.d/99-agentguard-egress.nft
   remove_file /etc/agentguard/trust-bundle.pem
   remove_policies
+  for secrets in "$state"/secrets/*; do remove_data "$secrets" "secrets-${secrets##*/}"; done
   each_account remove_account
   if [ -d "$state/account-files" ]; then step 'put back the backups of the account files' restore_account_files; fi
   if [ "$purge" ] && present "$kept"; then step "delete $kept" rm -rf --one-file-system "$kept"; fi
@@ -289,7 +290,7 @@ main() {
   elif [ ! "$dry_run" ]; then
     echo 'agentguard is removed.'
   fi
-  if [ -d "$kept" ] && [ ! "$purge" ]; then echo "The policy, the logs and the agent's home are kept in $kept, for root alone."; fi
+  if [ -d "$kept" ] && [ ! "$purge" ]; then echo "The policy, the secrets, the logs and the agent's home are kept in $kept, for root alone."; fi
 }
 
 main "$@"

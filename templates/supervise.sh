@@ -12,9 +12,10 @@ run_relay() {
   source "/var/lib/agentguard/profiles/$profile/launch.conf" || exit
   umask 027
   # The relay's ports are below 1024, where no other user can take them while it is down.
+  # Its input is the directory of its own profile's secrets, to which it has no other way.
   UV_THREADPOOL_SIZE=32 exec setpriv --reuid="$relay_uid" --regid="$relay_gid" --clear-groups --no-new-privs \
     --bounding-set=-all,+net_bind_service --inh-caps=-all,+net_bind_service --ambient-caps=+net_bind_service \
-    --pdeathsig KILL -- "$program/node" "$program/dist/relay.js" "$profile"
+    --pdeathsig KILL -- "$program/node" "$program/dist/relay.js" "$profile" <"/var/lib/agentguard/secrets/$profile"
 }
 
 run_keeper() {

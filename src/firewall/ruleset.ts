@@ -1,4 +1,4 @@
-import { LAUNCH_CHECK, PROXY, type Profile, type Site } from '../host/site.js';
+import { LAUNCH_CHECK, PROXY, type Profile, type Site, STAND_IN_ADDRESS } from '../host/site.js';
 import { render } from '../host/templates.js';
 import type { Policy } from '../policy/policy.js';
 
@@ -32,6 +32,7 @@ export function renderRulesets(site: Site, policyOf: (profile: Profile) => Firew
     refused: REFUSED,
     proxy: PROXY,
     launchCheck: LAUNCH_CHECK,
+    standIn: STAND_IN_ADDRESS,
   };
   return {
     plain: render('egress.nft', { ...values, table: TABLE }),

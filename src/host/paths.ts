@@ -6,6 +6,7 @@ export const paths = {
   units: '/etc/systemd/system',
   config: '/etc/agentguard',
   bundle: '/etc/agentguard/trust-bundle.pem',
+  javaStore: '/etc/agentguard/trust-store.p12',
   program: '/usr/local/lib/agentguard',
   node: '/usr/local/lib/agentguard/node',
   rollback: '/usr/local/lib/agentguard/rollback',
@@ -16,6 +17,9 @@ export const paths = {
   syscallFilter: '/var/lib/agentguard/syscalls.bpf',
   caKey: '/var/lib/agentguard/ca.key',
   caCertificate: '/var/lib/agentguard/ca.pem',
+  /** The CA of a proxy that stands in the relay's place. */
+  externalCa: '/var/lib/agentguard/external-ca.pem',
+  secrets: '/var/lib/agentguard/secrets',
   profiles: '/var/lib/agentguard/profiles',
   kept: '/var/lib/agentguard-kept',
   logs: '/var/log/agentguard',
@@ -38,6 +42,15 @@ export interface ProfilePaths {
   launched: string;
   /** One record for each workspace: see templates/grants.sh. */
   workspaces: string;
+  /** The values. Only root can pass through the directory above, so a relay is handed this one open. */
+  secrets: string;
+  /** What anyone may know of them. */
+  secretIndex: string;
+  /** NAME=placeholder lines, for a launch. */
+  placeholders: string;
+  /** Copies of the certificates that the policy names. */
+  upstreamCa: string;
+  proxyCa: string;
   log: string;
   /** Writable by the relay, for its control socket. */
   runtime: string;
@@ -58,6 +71,11 @@ export function profilePaths(profile: string): ProfilePaths {
     launchSettings: `${state}/launch.conf`,
     launched: `${state}/launched`,
     workspaces: `${state}/workspaces`,
+    secrets: `${paths.secrets}/${profile}`,
+    secretIndex: `${state}/secrets.json`,
+    placeholders: `${state}/placeholders`,
+    upstreamCa: `${state}/upstream-ca.pem`,
+    proxyCa: `${state}/proxy-ca.pem`,
     log: `${paths.logs}/${isDefault ? 'decisions' : `decisions.${profile}`}.jsonl`,
     runtime,
     control: `${runtime}/control.sock`,

@@ -45,6 +45,9 @@ export const PROXY = { address: '127.0.0.1', port: 9090 } as const;
 /** Also redirected to the relay, so that one connection to it shows table and relay both in place. */
 export const LAUNCH_CHECK = { address: '127.97.103.1', port: 1 } as const;
 
+/** What names lead to where a proxy resolves them. On loopback, since such a host may have no route to anywhere else. */
+export const STAND_IN_ADDRESS = '127.97.103.2';
+
 export function profileOf(site: Site, name: string): Profile {
   const profile = site.profiles.find((candidate) => candidate.name === name);
   if (profile) return profile;

@@ -10,7 +10,7 @@ export function storedAuthority(now: Date): Authority | undefined {
   try {
     const parsed = new X509Certificate(certificate);
     const isUsable = parsed.checkPrivateKey(createPrivateKey(key)) && new Date(parsed.validTo) > now;
-    return isUsable ? { key, certificate } : undefined;
+    return isUsable ? { key, certificate, chain: [] } : undefined;
   } catch {
     return undefined;
   }

@@ -41,6 +41,7 @@ function relayTasks(profile: Profile, context: Context, program: Step): Task[] {
   const isReady = async (): Promise<boolean> => (await relayStatus(profile.name)) !== undefined;
   return [
     settings,
+    dataDirectory(files.secrets, `secrets-${profile.name}`, { mode: 0o700, uid: site.relay.uid, gid: site.relay.gid }),
     innerDirectory(files.runtime, { mode: 0o700, uid: site.relay.uid, gid: site.relay.gid }),
     ...service({ name: relayService(profile.name), uses: [...program.tasks, settings], isReady }, context),
   ];
@@ -62,6 +63,7 @@ export function relay(context: Context, program: Step): Step {
     tasks: [
       dataDirectory(paths.logs, 'logs', { mode: 0o750, uid: site.relay.uid, gid: site.relay.gid }),
       logReaders(context),
+      innerDirectory(paths.secrets, rootOwned(0o700)),
       tree(paths.runtime),
       ...site.profiles.flatMap((profile) => relayTasks(profile, context, program)),
       ...policies.map(inForce),
