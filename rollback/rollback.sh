@@ -271,6 +271,7 @@ main() {
   remove_units
   remove_file /etc/nftables.d/99-agentguard-egress.nft
   remove_file /etc/agentguard/trust-bundle.pem
+  remove_file /etc/agentguard/trust-store.p12
   remove_policies
   for secrets in "$state"/secrets/*; do remove_data "$secrets" "secrets-${secrets##*/}"; done
   each_account remove_account

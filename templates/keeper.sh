@@ -1,7 +1,7 @@
 #!/bin/bash
 # The one long-lived process of ours that is root. It holds the twin table, puts the plain one back after a flush, keeps
-# the host's sockets closed, ends what outlives a launch, looks after workspaces, and puts a policy that was edited by
-# hand in force. It runs no program while nothing changes.
+# the host's sockets closed, ends what outlives a launch, looks after workspaces and the trust bundle, and puts a
+# policy that was edited by hand in force. It runs no program while nothing changes.
 set -u
 shopt -s nullglob
 
@@ -17,6 +17,8 @@ source "$program/templates/sweep.sh"
 source "$program/templates/refusals.sh"
 # shellcheck source=templates/upkeep.sh
 source "$program/templates/upkeep.sh"
+# shellcheck source=templates/trust.sh
+source "$program/templates/trust.sh"
 
 is_alive() { [[ $1 ]] && kill -0 "$1" 2>/dev/null; }
 
@@ -101,6 +103,7 @@ while :; do
   is_alive "$holder" || load_twin
   watch_tables
   close_sockets
+  keep_trust
   for profile in "$state"/profiles/*; do
     sync_policy "${profile##*/}"
     sweep "$profile"

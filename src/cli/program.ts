@@ -1,6 +1,7 @@
 import { Command } from 'commander';
 import { packageVersion } from '../host/package.js';
 import { printable } from '../host/problem.js';
+import { addCa } from './ca.js';
 import { withExamples } from './command.js';
 import { addCompletion } from './completion.js';
 import { addExplain } from './explain.js';
@@ -43,6 +44,7 @@ export function createProgram(): Command {
     addLogs,
     addLearn,
     addWorkspace,
+    addCa,
     addRollback,
     addCompletion,
     addSync,

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { type Access, beside, exists, inspect, remove, rootOwned, setAccess, writeAtomically } from './files.js';
 
-/** Stands in a comment near the top of each file. */
+/** Stands near the top of each file: in a comment, or in the Java store as part of the CA's name. */
 export const FILE_MARK = 'Installed by agentguard';
 /** An empty file in each directory. */
 export const DIRECTORY_MARK = '.made-by-agentguard';

@@ -2,14 +2,15 @@ import { rootCertificates } from 'node:tls';
 import { readText } from '../host/files.js';
 import { FILE_MARK } from '../host/marks.js';
 
-const SYSTEM_BUNDLES = [
+/** The first that holds a certificate has this host's roots. */
+export const SYSTEM_BUNDLES: readonly string[] = [
   '/etc/ssl/certs/ca-certificates.crt', // Debian, Arch, Alpine
   '/etc/pki/ca-trust/extracted/pem/tls-ca-bundle.pem', // Fedora
   '/etc/ssl/ca-bundle.pem', // SUSE
   '/etc/ssl/cert.pem',
 ];
 
-const certificatesIn = (pem: string): string[] =>
+export const certificatesIn = (pem: string): string[] =>
   pem.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? [];
 
 /** The roots that this host trusts, or Node's own where it has none. */
@@ -21,6 +22,5 @@ export function systemRoots(): string[] {
   return [...rootCertificates];
 }
 
-/** What a sandbox trusts: the relay's authority and the system's roots. */
-export const trustBundle = (authority: string, roots: string[]): string =>
-  `${[`# ${FILE_MARK}: the relay's authority, then this host's roots.`, ...certificatesIn(authority), ...roots].join('\n')}\n`;
+export const trustBundle = (certificates: string[]): string =>
+  `${[`# ${FILE_MARK}: the relay's authority, this host's roots, then those of any proxy.`, ...certificates].join('\n')}\n`;

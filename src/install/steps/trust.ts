@@ -1,25 +1,47 @@
-import { rootOwned } from '../../host/files.js';
+import { exists } from '../../host/files.js';
 import { paths } from '../../host/paths.js';
-import { systemRoots, trustBundle } from '../../trust/bundle.js';
-import { storedAuthority } from '../../trust/stored.js';
+import type { Site } from '../../host/site.js';
+import type { Authority } from '../../trust/authority.js';
+import { isPublished, type PlannedRoots, PUBLIC, publishedFiles, trustedRoots } from '../../trust/published.js';
+import { forget, isRecorded, observe, record, SEEN, type Seen } from '../../trust/seen.js';
+import { authorityText, keyAccess, storedAuthority } from '../../trust/stored.js';
 import type { Context } from '../context.js';
-import type { Step } from '../step.js';
+import { handToRelays, successorOf } from '../refresh-trust.js';
+import type { Step, Task } from '../step.js';
 import { sharedDirectory } from '../tasks/directory.js';
 import { changingFile, sharedFile } from '../tasks/file.js';
 
-export async function trust({ site, earlier }: Context): Promise<Step> {
+const handOver = (site: Site, authority: Authority): Task => ({
+  action: 'have the relay take up the CA',
+  isDone: () => isPublished(authority),
+  // A relay that is out of order must not stop its own repair, which is a later step. It is told after that.
+  apply: (attempt) => handToRelays(site).catch(() => attempt.onSuccess(() => handToRelays(site))),
+});
+
+const noteForKeeper = (seen: Seen): Task => ({
+  action: `write ${SEEN}`,
+  isDone: () => isRecorded(seen),
+  apply(attempt): Promise<void> {
+    attempt.onFailure(forget);
+    return record(seen);
+  },
+});
+
+/** A CA that is near its end is left to the keeper: an install that fails could not take a rotation back. */
+export async function trust({ site, earlier }: Context, plannedRoots: PlannedRoots[] = []): Promise<Step> {
   const now = new Date();
-  // The certificate library is slow to load, and only a first install needs it.
-  const { key, certificate } =
-    storedAuthority(now) ?? (await (await import('../../trust/authority.js')).createAuthority(now));
-  const bundle = { path: paths.bundle, content: trustBundle(certificate, systemRoots()), access: rootOwned(0o644) };
+  const authority = storedAuthority(now) ?? (await successorOf(undefined, now));
+  const seen = observe(authority);
+  const { certificate, bundle, store } = await publishedFiles(authority, trustedRoots(site, plannedRoots));
   return {
     title: 'Make the CA and the trust bundle',
     tasks: [
-      changingFile({ path: paths.caKey, content: key, access: { mode: 0o640, uid: 0, gid: site.relay.gid } }),
-      changingFile({ path: paths.caCertificate, content: certificate, access: rootOwned(0o644) }),
+      changingFile({ path: paths.caKey, content: authorityText(authority), access: keyAccess(site) }),
+      ...(exists(paths.caKey) || earlier ? [handOver(site, authority)] : []),
+      changingFile({ ...certificate, access: PUBLIC }),
       sharedDirectory(paths.config),
-      sharedFile(bundle, earlier, changingFile),
+      ...[bundle, store].map((file) => sharedFile({ ...file, access: PUBLIC }, earlier, changingFile)),
+      noteForKeeper(seen),
     ],
   };
 }

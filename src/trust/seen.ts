@@ -1,0 +1,44 @@
+// What lets the keeper tell, with no program run, that a refresh is due: see templates/trust.sh. Line one is the time
+// of the renewal. Line two is the file of system roots, whose modification time this file has. The other lines are
+// files that would take its place if they appeared.
+import fs from 'node:fs';
+import { readText, remove, rootOwned, unlessMissing, writeDraft } from '../host/files.js';
+import { paths } from '../host/paths.js';
+import { run } from '../host/run.js';
+import type { Authority } from './authority.js';
+import { SYSTEM_BUNDLES } from './bundle.js';
+import { renewalOf } from './stored.js';
+
+export const SEEN: string = `${paths.state}/trust.seen`;
+
+export interface Seen {
+  text: string;
+  /** In nanoseconds. Absent where the host has no roots of its own. */
+  modified: bigint | undefined;
+}
+
+const statsOf = (path: string): fs.BigIntStats | undefined => unlessMissing(() => fs.statSync(path, { bigint: true }));
+
+/** To be called before the roots are read, so that a change in between is noticed. */
+export function observe(authority: Authority): Seen {
+  const source = SYSTEM_BUNDLES.find((path) => statsOf(path)?.size);
+  const ahead = source ? SYSTEM_BUNDLES.slice(0, SYSTEM_BUNDLES.indexOf(source)) : SYSTEM_BUNDLES;
+  const lines = [renewalOf(authority).getTime() / 1000, source ?? '', ...ahead];
+  return { text: `${lines.join('\n')}\n`, modified: source ? statsOf(source)?.mtimeNs : undefined };
+}
+
+export const isRecorded = ({ text, modified }: Seen): boolean =>
+  readText(SEEN) === text && (modified === undefined || statsOf(SEEN)?.mtimeNs === modified);
+
+export async function record({ text, modified }: Seen): Promise<void> {
+  const draft = writeDraft(SEEN, text, rootOwned(0o644));
+  if (modified !== undefined) {
+    // Node cannot set a time to the nanosecond.
+    const fraction = `${modified % 1_000_000_000n}`.padStart(9, '0');
+    await run(['touch', `--date=@${modified / 1_000_000_000n}.${fraction}`, draft]);
+  }
+  fs.renameSync(draft, SEEN);
+}
+
+/** Has the keeper refresh as soon as it can. */
+export const forget = (): void => remove(SEEN);
