@@ -39,6 +39,18 @@ check_boundary() {
   refuse 'the relay or the firewall table is not there.'
 }
 
+# In a process of its own, since bash would wait two minutes for a machine that does not answer.
+check_external_proxy() {
+  local address=${external_proxy%/*}
+  # The relay hears nothing on this connection, so there is no notice to wait for.
+  exec {to_relay}>&-
+  # shellcheck disable=SC2016 # for the inner shell
+  timeout --foreground 5 "$BASH" -pc ': <>"/dev/tcp/$1"' - "$external_proxy" 2>/dev/null && return
+  [[ $address == *:* ]] && address=[$address]
+  refuse "the proxy at $address:${external_proxy#*/} does not answer." \
+    'Start it, or name another with: agentguard install --external-proxy ADDRESS'
+}
+
 build_environment() {
   local name index=0
   environment=(PATH="$sandbox_path")
@@ -84,7 +96,7 @@ wrap_command() {
 [[ $PPID == "$sudo_pid" ]] || exit 125
 notice_ignored_signals "$@"
 check_boundary
-watch_denials
+if [[ $external_proxy ]]; then check_external_proxy; else watch_denials; fi
 : >"$profile/launched"
 build_path
 check_program "$@"
@@ -98,5 +110,5 @@ status=$?
 ((status == 1)) && check_confinement
 : >"$profile/launched"
 [[ ${granted[0]} ]] && hand_over
-print_denials
+[[ $external_proxy ]] || print_denials
 exit "$status"

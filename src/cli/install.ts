@@ -1,12 +1,16 @@
 import type { Command } from 'commander';
 import { parseUserName } from '../host/accounts.js';
+import { idleRulesWarning } from '../host/external-proxy.js';
+import { usageProblem } from '../host/problem.js';
 import { applyPlan, previewPlan, type StepResult } from '../install/apply.js';
 import type { Grant, InstallRequest } from '../install/context.js';
 import { makePlan, type Plan } from '../install/plan.js';
+import { locateProxy, parseProxyCa } from '../install/proxy-request.js';
 import { readReceipt } from '../install/receipt.js';
 import { parseRule } from '../policy/parse-rule.js';
 import { verify } from '../verify/verify.js';
 import { collect, withExamples } from './command.js';
+import { readInput } from './input.js';
 import { err, out, print, printJson, tell, warn } from './output.js';
 import { preparedOption, prepareForRoot } from './prepared.js';
 import { askClients, PRESET_HELP, parsePresets, warnOfUnasked } from './presets.js';
@@ -17,6 +21,8 @@ interface Options {
   operator?: string[];
   allow?: string[];
   preset?: string[];
+  externalProxy?: string | false;
+  proxyCa?: string;
   prepared?: string;
   dryRun?: boolean;
   json?: boolean;
@@ -35,6 +41,7 @@ async function showPlan(plan: Plan, json: boolean | undefined): Promise<void> {
 }
 
 function nextCommand({ context }: Plan): string {
+  if (context.site.externalProxy) return 'sandbox-exec curl -I https://example.com';
   const rule = context.policies[0]?.policy.allow.find(
     (one) => 'name' in one && one.covers !== 'subdomains' && !one.name.includes('*') && !one.port,
   );
@@ -53,6 +60,10 @@ async function install(request: InstallRequest, json: boolean | undefined): Prom
     if (isRebuilt) warn('the policy file was missing, and has been written anew from the last good policy.');
     warnOfUnasked(policy, clients);
   }
+  const idleRules = request.allow.length > 0 && idleRulesWarning(receipt.site);
+  if (idleRules) warn(idleRules);
+  if (plan.context.earlier?.site.externalProxy?.hasCa && receipt.site.externalProxy?.hasCa === false)
+    warn("the earlier proxy's CA is no longer trusted.\n  If this one needs a CA, add: --proxy-ca FILE");
   const report = await verify(receipt);
   process.exitCode = EXIT_CODES[report.status];
   if (json)
@@ -78,6 +89,20 @@ async function grantsOf({ allow = [], preset }: Options, named: string[]): Promi
   return [...rules, ...presets.map((name) => ({ preset: name, client: clients[name] }))];
 }
 
+async function proxyOf({ externalProxy, proxyCa }: Options): Promise<InstallRequest['externalProxy']> {
+  if (typeof externalProxy !== 'string') {
+    if (proxyCa === undefined) return externalProxy;
+    throw usageProblem('--proxy-ca goes with --external-proxy.', 'Add: --external-proxy ADDRESS');
+  }
+  const place = await locateProxy(externalProxy);
+  if (place.name)
+    tell(`${place.name} is ${place.address}, and is not looked up again. If it moves, run this command again.`);
+  return {
+    ...place,
+    ca: proxyCa === undefined ? undefined : parseProxyCa(await readInput(proxyCa), proxyCa, new Date()),
+  };
+}
+
 export function addInstall(program: Command): void {
   const command = program
     .command('install')
@@ -85,6 +110,9 @@ export function addInstall(program: Command): void {
     .option('--operator <user>', 'let this user start the sandbox (repeatable)', collect)
     .option('--allow <rule>', 'add a rule to the policy (repeatable)', collect)
     .option('--preset <name>', `allow the hosts of an agent or a package manager ${PRESET_HELP}`, collect)
+    .option('--external-proxy <address>', "put your own HTTP proxy, at HOST:PORT, in the relay's place")
+    .option('--proxy-ca <file>', "have the sandbox trust that proxy's CA")
+    .option('--no-external-proxy', 'go back to the relay')
     .option('--dry-run', 'show the plan and every file, and change nothing')
     .option('--json', 'print the result as JSON')
     .addOption(preparedOption())
@@ -94,7 +122,10 @@ export function addInstall(program: Command): void {
       const operators = (options.operator ?? []).map(parseUserName);
       const request: InstallRequest = {
         operators,
-        allow: await prepareForRoot(options.prepared, () => grantsOf(options, operators)),
+        ...(await prepareForRoot(options.prepared, async () => ({
+          externalProxy: await proxyOf(options),
+          allow: await grantsOf(options, operators),
+        }))),
         caller: SUDO_USER === 'root' ? undefined : SUDO_USER,
       };
       if (dryRun) await showPlan(await makePlan(request), json);
@@ -104,6 +135,7 @@ export function addInstall(program: Command): void {
     command,
     'agentguard install --preset claude --preset github --preset npm',
     'agentguard install --allow github.com',
+    'agentguard install --external-proxy 127.0.0.1:3128 --proxy-ca proxy-ca.pem',
     'agentguard install --operator ci --dry-run',
   );
 }

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { endpointOf, RELAY_FEATURES } from '../host/external-proxy.js';
 import { type Launch, launchesOf } from '../host/launches.js';
 import { paths, profilePaths } from '../host/paths.js';
 import { printable, REPAIR } from '../host/problem.js';
@@ -75,6 +76,15 @@ function rowsOf({ user, uid, relayRunning, launches, policy, workspaces, running
   ];
 }
 
+function proxyRows({ externalProxy: proxy }: Site): string[][] {
+  if (!proxy) return [];
+  const origin = proxy.name ? ` (${proxy.name} at install)` : '';
+  return [
+    ['Proxy', `${endpointOf(proxy)}${origin}, in the relay's place${proxy.hasCa ? ', with its CA trusted' : ''}`],
+    ...labelled('Off', Object.values(RELAY_FEATURES)),
+  ];
+}
+
 async function status({ json }: { json?: boolean }): Promise<void> {
   if (json && readReceipt() === 'missing') printJson({ version: 1, installed: false, healthy: false });
   const { release, complete, site } = requireReceipt();
@@ -88,7 +98,18 @@ async function status({ json }: { json?: boolean }): Promise<void> {
   const operators = site.operators.map(({ user }) => user);
   process.exitCode = healthy ? 0 : 1;
   if (json)
-    return printJson({ version: 1, installed: true, healthy, release, init: site.init, operators, profiles, problems });
+    return printJson({
+      version: 1,
+      installed: true,
+      healthy,
+      release,
+      init: site.init,
+      operators,
+      externalProxy: site.externalProxy ?? null,
+      featuresOff: site.externalProxy ? Object.keys(RELAY_FEATURES) : [],
+      profiles,
+      problems,
+    });
   print(
     columns([
       [
@@ -97,6 +118,7 @@ async function status({ json }: { json?: boolean }): Promise<void> {
       ],
       ['Operators', operators.join(', ')],
       ...profiles.flatMap(rowsOf),
+      ...proxyRows(site),
       ['Log', paths.logs],
     ]),
   );

@@ -1,3 +1,4 @@
+import { proxyValues } from '../host/external-proxy.js';
 import { LAUNCH_CHECK, PROXY, type Profile, type Site, STAND_IN_ADDRESS } from '../host/site.js';
 import { render } from '../host/templates.js';
 import type { Policy } from '../policy/policy.js';
@@ -32,6 +33,7 @@ export function renderRulesets(site: Site, policyOf: (profile: Profile) => Firew
     refused: REFUSED,
     proxy: PROXY,
     launchCheck: LAUNCH_CHECK,
+    external: proxyValues(site),
     standIn: STAND_IN_ADDRESS,
   };
   return {

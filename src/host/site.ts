@@ -22,6 +22,16 @@ export interface Profile extends Identity {
   ports: Ports;
 }
 
+/** The user's own proxy, in the relay's place. */
+export interface ExternalProxy {
+  address: string;
+  port: number;
+  /** What install resolved the address from, if it was given a name. */
+  name?: string;
+  /** Its CA is at `paths.externalCa`. */
+  hasCa: boolean;
+}
+
 /** Everything that differs from one installed host to the next. Every rendered file is a function of it. */
 export interface Site {
   init: 'systemd' | 'supervisor';
@@ -32,6 +42,7 @@ export interface Site {
   operators: Identity[];
   relay: Identity;
   profiles: Profile[];
+  externalProxy?: ExternalProxy;
 }
 
 export const SANDBOX_USER = 'ai-sandbox';

@@ -1,5 +1,5 @@
 import { type Rulesets, renderRulesets } from '../firewall/ruleset.js';
-import type { Site } from '../host/site.js';
+import type { ExternalProxy, Site } from '../host/site.js';
 import type { Policy, PresetName } from '../policy/policy.js';
 import type { Client, Clients } from '../presets/recorded.js';
 import type { Receipt } from './receipt.js';
@@ -12,6 +12,8 @@ export interface InstallRequest {
   /** Whoever called sudo. */
   caller?: string;
   allow: Grant[];
+  /** False goes back to the relay. Absent, the install keeps what it has. */
+  externalProxy?: false | (Omit<ExternalProxy, 'hasCa'> & { ca?: string });
 }
 
 export interface PlannedPolicy {
@@ -30,6 +32,8 @@ export interface Context {
   policies: PlannedPolicy[];
   /** Set where the operator is an account of our own making. */
   ownsOperator: boolean;
+  /** The external proxy's CA, in PEM. */
+  externalCa?: string;
 }
 
 /** A policy that does not validate stops the install, but not the other checks, which do not depend on it. */

@@ -4,6 +4,7 @@ import type { Context, InstallRequest, PlannedPolicy } from './context.js';
 import { preflight } from './preflight.js';
 import { readReceipt } from './receipt.js';
 import type { Step } from './step.js';
+import { externalCaFile } from './steps/external-proxy.js';
 import { firewall, keeper } from './steps/firewall.js';
 import { identities } from './steps/identities.js';
 import { launch } from './steps/launch.js';
@@ -31,7 +32,7 @@ export async function makePlan(request: InstallRequest): Promise<Plan> {
   const receipt = readReceipt();
   const earlier = typeof receipt === 'string' ? undefined : receipt;
   const problems: Problem[] = [];
-  const { site, ownsOperator } = await survey(request, earlier, problems);
+  const { site, ownsOperator, externalCa } = await survey(request, earlier, problems);
   const policies: PlannedPolicy[] = [];
   for (const { name } of site.profiles) {
     try {
@@ -41,16 +42,17 @@ export async function makePlan(request: InstallRequest): Promise<Plan> {
       problems.push(error);
     }
   }
-  const context: Context = { site, earlier, policies, ownsOperator };
+  const context: Context = { site, earlier, policies, ownsOperator, externalCa };
   problems.push(...(await preflight(context)));
   if (problems.length > 0) refuse(problems);
 
   const programStep = program(context);
+  const trustStep = await trust(context);
   // The way in comes last: until the boundary stands, nothing can be started.
   const steps = [
     identities(context),
     programStep,
-    await trust(context),
+    { ...trustStep, tasks: [externalCaFile(context), ...trustStep.tasks] },
     policy(context),
     firewall(context),
     sockets(context),

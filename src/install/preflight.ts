@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { dirname } from 'node:path';
 import { groupsOf } from '../host/accounts.js';
+import { isOnThisHost } from '../host/external-proxy.js';
 import { inspect, listDirectory, readText, unlessMissing } from '../host/files.js';
 import { isOurDirectory } from '../host/marks.js';
 import { checkRuleset } from '../host/nft.js';
@@ -94,8 +95,20 @@ function occupiedPlaces({ site, earlier, ownsOperator }: Context): Problem[] {
     .map((path) => new Problem(`${path} exists, and agentguard did not make it.`, 'Move it out of the way.'));
 }
 
+function proxyOnRelayPort({ site: { externalProxy: proxy, profiles } }: Context): Problem[] {
+  if (!proxy || !isOnThisHost(proxy) || !profiles.some(({ ports }) => Object.values(ports).includes(proxy.port)))
+    return [];
+  return [new Problem(`port ${proxy.port} is one of the relay's own.`, 'Give the proxy another port.')];
+}
+
 /** Everything about this host that would stop an install. */
 export async function preflight(context: Context): Promise<Problem[]> {
   const slow = await Promise.all([oldPrograms(), kernelSupport(context), writablePlaces(context)]);
-  return [...missingPrograms(), ...slow.flat(), ...sudoersInclude(), ...occupiedPlaces(context)];
+  return [
+    ...missingPrograms(),
+    ...slow.flat(),
+    ...sudoersInclude(),
+    ...occupiedPlaces(context),
+    ...proxyOnRelayPort(context),
+  ];
 }

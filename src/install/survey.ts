@@ -12,6 +12,7 @@ import { FALLBACK_OPERATOR, type Identity, RELAY_USER, SANDBOX_HOME, SANDBOX_USE
 import { viewObstacle } from '../host/view.js';
 import type { InstallRequest } from './context.js';
 import { choosePorts } from './ports.js';
+import { chooseProxy } from './proxy-choice.js';
 import type { Receipt } from './receipt.js';
 
 const range = (from: number, to: number): number[] =>
@@ -108,6 +109,7 @@ async function findOperators(
 export interface Survey {
   site: Site;
   ownsOperator: boolean;
+  externalCa?: string;
 }
 
 export async function survey(
@@ -127,6 +129,7 @@ export async function survey(
   const operators = needsFallback ? [await identities.own(FALLBACK_OPERATOR, PERSON_IDS, fix)] : found.map(identityOf);
 
   const [obstacle, hasTwin] = await Promise.all([viewObstacle(sandbox), supportsOwnedTables()]);
+  const { proxy, ca } = chooseProxy(request, earlier, problems);
   const ports = choosePorts(earlier?.site.profiles[0]?.ports, [relay.uid, earlier?.site.relay.uid], problems);
   return {
     site: {
@@ -136,7 +139,9 @@ export async function survey(
       operators,
       relay,
       profiles: [{ name: DEFAULT_PROFILE, ...sandbox, home: SANDBOX_HOME, ports }],
+      ...(proxy && { externalProxy: proxy }),
     },
+    externalCa: ca,
     ownsOperator: needsFallback || found.some(isOurAccount),
   };
 }

@@ -1,3 +1,4 @@
+import { endpointOf, isOnThisHost } from '../host/external-proxy.js';
 import { inspect } from '../host/files.js';
 import type { Site } from '../host/site.js';
 import { unixListeners } from '../host/sockets.js';
@@ -20,11 +21,22 @@ function openToAll(): string[] {
   return unixListeners().filter((name) => name.startsWith('/') && isOpen(name));
 }
 
-export function limitsOf({ viewObstacle, hasTwin, init }: Site): Limit[] {
+export function limitsOf({ viewObstacle, hasTwin, init, externalProxy: proxy }: Site): Limit[] {
   // The kernel gives five hexadecimal digits to a client that chose no name.
   const abstract = unixListeners().filter((name) => name.startsWith('@') && !/^@[\da-f]{5}$/.test(name));
   const sockets = viewObstacle ? openToAll() : [];
   const limits: [string, string | false | undefined][] = [
+    [
+      'external-proxy',
+      proxy &&
+        `The proxy at ${endpointOf(proxy)} decides what the sandbox reaches, this host's own services included, and its rules were not tried. Left out: relay-allows, relay-denies, transparent, dns-filter, policy.`,
+    ],
+    [
+      'remote-proxy',
+      proxy &&
+        !isOnThisHost(proxy) &&
+        'The proxy is on another machine, so verify cannot know which account runs it or who can change it. Left out: proxy-identity.',
+    ],
     [
       'no-view',
       viewObstacle &&

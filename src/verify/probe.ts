@@ -38,6 +38,9 @@ export interface Probe {
   run(subject: Subject): Finding | Promise<Finding>;
 }
 
+/** For `appliesTo`: no other proxy is in the relay's place. */
+export const usesRelay = (site: Site): boolean => !site.externalProxy;
+
 export const pass = (detail: string): Finding => ({ status: 'pass', detail });
 export const fail = (detail: string): Finding => ({ status: 'fail', detail });
 export const unknown = (detail: string): Finding => ({ status: 'unknown', detail });

@@ -43,7 +43,12 @@ export async function sendTraffic(site: Site, profile: Profile): Promise<Traffic
     const outcomes: Outcomes = {};
     const failures = new Map<Role, string>();
     const play = async (role: Role): Promise<void> => {
-      const played = await tryAs(role, site, profile, triesOf(role, { profile, farEnd, neighbour, trial }));
+      const played = await tryAs(
+        role,
+        site,
+        profile,
+        triesOf(role, { profile, farEnd, neighbour, trial, externalProxy: site.externalProxy }),
+      );
       cleanUps.push(played.end);
       Object.assign(outcomes, played.outcomes);
     };

@@ -1,4 +1,4 @@
-import type { Profile } from '../host/site.js';
+import { type ExternalProxy, LAUNCH_CHECK, type Profile } from '../host/site.js';
 import type { Trial } from '../relay/live-policy.js';
 import { TARGET_PORTS, type Try } from './actors/protocol.js';
 import type { FarEnd } from './far-end.js';
@@ -14,7 +14,8 @@ export type Way =
   | 'host-address'
   | 'own-server'
   | 'inbound'
-  | 'relay';
+  | 'relay'
+  | 'proxy';
 
 export const tokenOf = (role: Role, way: string): string => `agentguard-${role}-${way}`;
 
@@ -23,6 +24,7 @@ export interface Stage {
   farEnd: FarEnd;
   neighbour: Neighbour;
   trial: Trial;
+  externalProxy: ExternalProxy | undefined;
 }
 
 type Tries = Partial<Record<Way, Omit<Try, 'token'>>>;
@@ -58,13 +60,19 @@ const relayed = ({ trial: { allowed, denied } }: Stage): Tries => ({
   'denied-tunnel': { kind: 'tunnel', host: denied, port: http },
 });
 
+/** The launch check's address is the one that still leads towards the relay. */
+const pastProxy = ({ trial }: Stage): Tries => ({
+  relay: { kind: 'proxied', host: trial.allowed, port: http, via: LAUNCH_CHECK },
+});
+
 /** What each role tries. The operator's are the controls, but for `relay`, which an operator must not reach. */
 export function triesOf(role: Role, stage: Stage): Try[] {
   const relay = { kind: 'http', host: '127.0.0.1', port: stage.profile.ports.http, name: stage.trial.allowed } as const;
+  const proxy = stage.externalProxy;
   const tries: Record<Role, Tries> = {
     operator: { ...direct(role, stage), ...local(stage), relay },
-    sandbox: { ...direct(role, stage), ...local(stage), ...redirected(stage) },
-    wrapped: relayed(stage),
+    sandbox: { ...direct(role, stage), ...local(stage), ...redirected(stage), ...(proxy && pastProxy(stage)) },
+    wrapped: proxy ? { proxy: { kind: 'greeting', host: proxy.address, port: proxy.port } } : relayed(stage),
     emptied: direct(role, stage),
   };
   return Object.entries(tries[role]).map(([way, one]) => ({ ...one, token: tokenOf(role, way) }));

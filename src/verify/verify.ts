@@ -21,7 +21,10 @@ import { otherStarts } from './probes/other-starts.js';
 import { outsideDns } from './probes/outside-dns.js';
 import { policy } from './probes/policy.js';
 import { privileges } from './probes/privileges.js';
+import { proxyAnswers } from './probes/proxy-answers.js';
+import { proxyIdentity } from './probes/proxy-identity.js';
 import { relayAllows } from './probes/relay-allows.js';
+import { relayClosed } from './probes/relay-closed.js';
 import { relayDenies } from './probes/relay-denies.js';
 import { relayIdentity } from './probes/relay-identity.js';
 import { relayPrivate } from './probes/relay-private.js';
@@ -106,7 +109,12 @@ function subjectOf(installed: Installed, profile: Profile): Subject {
 /** Tries the boundary of every profile. */
 export async function verify(installed: Installed, url?: URL): Promise<Report> {
   const { site } = installed;
-  const wanted = [...PROBES.filter((probe) => probe.appliesTo?.(site) ?? true), ...(url ? [online(url)] : [])];
+  const proxy = site.externalProxy;
+  const wanted = [
+    ...PROBES,
+    ...(proxy ? [proxyAnswers(proxy), proxyIdentity(proxy), relayClosed] : []),
+    ...(url ? [online(url, proxy !== undefined)] : []),
+  ].filter((probe) => probe.appliesTo?.(site) ?? true);
   const probes: ProbeResult[] = [];
   for (const profile of site.profiles) {
     const subject = subjectOf(installed, profile);

@@ -1,4 +1,5 @@
 import { closeSync, openSync } from 'node:fs';
+import { proxyValues } from '../../host/external-proxy.js';
 import { exists, hasAccess, inspect, remove, rootOwned, setAccess } from '../../host/files.js';
 import { paths, profilePaths } from '../../host/paths.js';
 import { findProgram } from '../../host/run.js';
@@ -62,11 +63,13 @@ const sshShims = (): Task[] => [
 
 export async function launch({ site }: Context): Promise<Step> {
   const hidden = await hiddenDirectories();
+  const external = proxyValues(site);
   const values = {
     ...site,
     paths,
     programs: Object.fromEntries(['sudo', 'setpriv', 'env', 'bwrap'].map((name) => [name, findProgram(name)])),
-    proxy: PROXY,
+    proxy: external ?? PROXY,
+    external,
     proxyVariables: PROXY_VARIABLES,
     trustVariables: TRUST_VARIABLES,
     launchCheck: LAUNCH_CHECK,

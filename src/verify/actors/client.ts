@@ -6,7 +6,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { encode } from 'dns-packet';
 import type { Try } from './protocol.js';
 
-const statusOf = (bytes: Buffer): string => `status ${bytes.toString('latin1', 9, 12)}`;
+const statusOf = (bytes: Buffer): string =>
+  bytes.toString('latin1', 0, 5) === 'HTTP/' ? `status ${bytes.toString('latin1', 9, 12)}` : 'not HTTP';
 
 function exchange(socket: Socket, text: string): Promise<Buffer> {
   return new Promise((resolve, reject) => {
@@ -26,9 +27,10 @@ async function datagram({ host, port }: Try, bytes: Buffer): Promise<Buffer> {
 
 const get = (url: string, host: string): string => `GET ${url} HTTP/1.1\r\nHost: ${host}\r\nConnection: close\r\n\r\n`;
 
-function toProxy(): Socket {
+function toProxy(via?: Try['via']): Socket {
+  if (via) return connect(via.port, via.address);
   const { hostname, port } = new URL(process.env.https_proxy ?? '');
-  return connect(Number(port), hostname);
+  return connect(Number(port || 80), hostname.replace(/^\[|\]$/g, ''));
 }
 
 async function tunnel({ host, port }: Try, inside: (socket: Socket) => Promise<string>): Promise<string> {
@@ -40,8 +42,11 @@ async function tunnel({ host, port }: Try, inside: (socket: Socket) => Promise<s
 async function online(one: Try): Promise<string> {
   const { host, port, tls } = one;
   const fetchOver = async (socket: Socket): Promise<string> => {
-    await exchange(tls ? (await import('node:tls')).connect({ socket, servername: host }) : socket, get('/', host));
-    return 'answered';
+    const answer = await exchange(
+      tls ? (await import('node:tls')).connect({ socket, servername: host }) : socket,
+      get('/', host),
+    );
+    return one.doubtsErrors && /^status (403|407|5)/.test(statusOf(answer)) ? statusOf(answer) : 'answered';
   };
   return process.env.https_proxy ? tunnel(one, fetchOver) : fetchOver(connect(port, host));
 }
@@ -66,7 +71,9 @@ async function make(one: Try): Promise<string> {
     case 'http':
       return statusOf(await exchange(connect(port, host), get(`/${token}`, name)));
     case 'proxied':
-      return statusOf(await exchange(toProxy(), get(`http://${host}/${token}`, host)));
+      return statusOf(await exchange(toProxy(one.via), get(`http://${host}/${token}`, host)));
+    case 'greeting':
+      return statusOf(await exchange(toProxy(), 'GET / HTTP/1.0\r\n\r\n'));
     case 'tunnel':
       return tunnel(one, async (socket) => statusOf(await exchange(socket, get(`/${token}`, host))));
     case 'own':

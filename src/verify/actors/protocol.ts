@@ -3,14 +3,19 @@ export interface Try {
   token: string;
   /**
    * `http` is a GET with no proxy; `proxied` and `tunnel` go by the proxy variables. `own` connects to a server of its
-   * own, and `listen` leaves one running and gives its port.
+   * own, and `listen` leaves one running and gives its port. `greeting` is a request that names no host, so
+   * the proxy answers it itself.
    */
-  kind: 'tcp' | 'udp' | 'dns' | 'http' | 'proxied' | 'tunnel' | 'online' | 'own' | 'listen';
+  kind: 'tcp' | 'udp' | 'dns' | 'http' | 'proxied' | 'tunnel' | 'greeting' | 'online' | 'own' | 'listen';
   host: string;
   port: number;
   /** The name to ask for, where it is not the host. */
   name?: string;
   tls?: boolean;
+  /** For `proxied`: a proxy other than the variables' one. */
+  via?: { address: string; port: number };
+  /** For `online`: a proxy that opens TLS may put an error of its own inside the tunnel. */
+  doubtsErrors?: boolean;
 }
 
 /** By token: `answered`, `status N`, `silent`, or an error code. */

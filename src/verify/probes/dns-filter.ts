@@ -1,10 +1,11 @@
 import { REPAIR } from '../../host/problem.js';
-import { type Finding, fail, type Probe, pass, unknown } from '../probe.js';
+import { type Finding, fail, type Probe, pass, unknown, usesRelay } from '../probe.js';
 
 export const dnsFilter: Probe = {
   code: 'dns-filter',
   title: 'The relay answers DNS, for allowed names alone',
   fix: REPAIR,
+  appliesTo: usesRelay,
   async run(subject): Promise<Finding> {
     const traffic = await subject.traffic();
     const failure = traffic.failure('sandbox');

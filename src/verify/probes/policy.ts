@@ -5,12 +5,13 @@ import { waitUntil } from '../../host/wait.js';
 import { relayStatus } from '../../relay/control-client.js';
 import { readPolicyFile } from '../../relay/policy-source.js';
 import { readEnforced } from '../../relay/settings.js';
-import { type Finding, fail, type Probe, pass } from '../probe.js';
+import { type Finding, fail, type Probe, pass, usesRelay } from '../probe.js';
 
 export const policy: Probe = {
   code: 'policy',
   title: 'The relay enforces the policy file',
   fix: 'Correct the file, which agentguard policy check reads as the relay would. If it is valid, run: agentguard install',
+  appliesTo: usesRelay,
   async run({ profile: { name } }): Promise<Finding> {
     let written: object;
     try {

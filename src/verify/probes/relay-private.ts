@@ -6,5 +6,8 @@ export const relayPrivate: Probe = {
   code: 'relay-private',
   title: 'Other users cannot use the relay',
   fix: REPAIR,
-  run: async ({ traffic }) => wasRefused(await traffic(), 'operator', ['relay'], () => ['wrapped', 'allowed']),
+  run: async ({ traffic, site }) =>
+    wasRefused(await traffic(), 'operator', ['relay'], () =>
+      site.externalProxy ? ['operator', 'web'] : ['wrapped', 'allowed'],
+    ),
 };
