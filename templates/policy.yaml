@@ -6,6 +6,7 @@
 #   =api.example.com       this name alone
 #   "*.example.org"        subdomains, not the name itself
 #   https://example.dev    TLS on 443 alone
+#   GET https://a.dev/x/*  these requests alone
 #   git.example.com:22     this port alone
 #   203.0.113.0/24:5432    an address is reachable only when a rule names it
 

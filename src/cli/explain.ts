@@ -1,9 +1,11 @@
+import { normalisePath } from '../policy/path.js';
+import { idleRulesWarning } from '../host/external-proxy.js';
 import type { Command } from 'commander';
 import { DEFAULT_PROFILE } from '../host/paths.js';
 import { codeOf, messageOf, Problem, quoted, usageProblem } from '../host/problem.js';
 import { requireReceipt } from '../install/receipt.js';
 import { isLoopback } from '../policy/address.js';
-import { type Decision, decide, guard } from '../policy/decide.js';
+import { type Decision, decide, guard, hasPathRules, isProxied } from '../policy/decide.js';
 import { indexPolicy, type Policy } from '../policy/policy.js';
 import { ruleFor, shellWord } from '../policy/rule.js';
 import { authorityOf, isLocalName, parseAuthority, type Target } from '../policy/target.js';
@@ -12,7 +14,7 @@ import { type Explanation, explain, hostPortCommand } from '../relay/explanation
 import { Resolver, systemLookUp } from '../relay/resolve.js';
 import { readEnforced } from '../relay/settings.js';
 import { withExamples } from './command.js';
-import { out, print, printJson } from './output.js';
+import { out, print, printJson, warn } from './output.js';
 
 interface Answer extends Explanation, Omit<Decision, 'reason'> {
   reason: Decision['reason'] | 'host-port';
@@ -37,6 +39,13 @@ function parseTarget(written: string): Target {
   return { ...target, cleartext: schemeText ? !['https', 'wss'].includes(scheme) : target.port === 80 };
 }
 
+/** The request that a URL stands for, where rules with paths apply. */
+function withRequest(policy: Policy, target: Target, url: string, method: string): Target {
+  if (!hasPathRules(indexPolicy(policy), target)) return target;
+  const written = /^(?:[\w+]+:\/\/)?[^/?#]*(\/[^?#]*)/.exec(url.trim())?.[1] ?? '/';
+  return { ...target, request: { method: method.toUpperCase(), path: normalisePath(Buffer.from(written).toString('latin1')) } };
+}
+
 /** The table judges connections to this machine, and the relay never sees them. */
 function judgeHostPort({ hostPorts }: Policy, { port }: Target): Answer {
   if (hostPorts.includes(port))
@@ -59,12 +68,12 @@ async function judge(policy: Policy, target: Target): Promise<Answer> {
   const worded = (decision: Decision, address?: string): Answer => ({
     ...decision,
     address,
-    ...explain({ ...decision, ...target, address }, shellWord(ruleFor(target))),
+    ...explain({ ...decision, ...target, ...target.request, address }, shellWord(ruleFor(target))),
   });
   const indexed = indexPolicy(policy);
   const decision = decide(indexed, target);
-  // As in the relay, a denied name is not looked up.
-  if (decision.verdict === 'deny') return worded(decision);
+  // As in the relay, a denied name is not looked up, and nor is one that a proxy resolves.
+  if (decision.verdict === 'deny' || (!target.isAddress && isProxied(policy, indexed, target))) return worded(decision);
   try {
     const answers = (await resolver.resolve(target)).map((candidate) =>
       worded(guard(indexed, target, decision, candidate), candidate.address),
@@ -77,7 +86,8 @@ async function judge(policy: Policy, target: Target): Promise<Answer> {
 
 function policyInForce(): Policy {
   try {
-    requireReceipt();
+    const idle = idleRulesWarning(requireReceipt().site);
+    if (idle) warn(idle);
     return readEnforced(DEFAULT_PROFILE).policy;
   } catch (error) {
     // Exit code 1 would say "denied".
@@ -85,15 +95,16 @@ function policyInForce(): Policy {
   }
 }
 
-async function explainUrl(url: string, { json }: { json?: boolean }): Promise<void> {
-  const target = parseTarget(url);
+async function explainUrl(url: string, { json, method = 'GET' }: { json?: boolean; method?: string }): Promise<void> {
+  const named = parseTarget(url);
   const policy = policyInForce();
+  const target = withRequest(policy, named, url, method);
   const answer = await judge(policy, target);
   const isAllowed = answer.verdict === 'allow';
   const brought = policy.fromPresets.filter(({ entry }) => entry === answer.rule && answer.reason !== 'deny-rule');
   const presets = brought.map(({ preset }) => preset);
   process.exitCode = isAllowed ? 0 : 1;
-  if (json) return printJson({ version: 1, host: target.host, port: target.port, ...answer, presets });
+  if (json) return printJson({ version: 1, host: target.host, port: target.port, ...target.request, ...answer, presets });
   const source = presets.length > 0 ? ` (preset ${presets.join(', ')})` : '';
   print(`${isAllowed ? out.green('allowed') : out.red('denied')} ${authorityOf(target)}: ${answer.cause}${source}.`);
   if (answer.error) print(`  The look-up of its name gave ${answer.error}, so its address was not checked.`);
@@ -106,6 +117,7 @@ export function addExplain(program: Command): void {
       .command('explain')
       .description('say whether the sandbox may reach a URL, and by which rule; exits 1 if not')
       .argument('<url>', 'a URL, or a host with or without a port')
+      .option('--method <method>', 'the method of the request, for rules with paths (default: GET)')
       .option('--json', 'print the decision as JSON')
       .action(explainUrl),
     'agentguard explain https://api.github.com/user',

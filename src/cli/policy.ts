@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { DEFAULT_PROFILE } from '../host/paths.js';
-import { Problem } from '../host/problem.js';
+import { Problem, printable } from '../host/problem.js';
 import { requireReceipt } from '../install/receipt.js';
-import { type Policy, RULE_LISTS } from '../policy/policy.js';
+import { asWritten, changedSettings, type Policy } from '../policy/policy.js';
 import { parsePolicy } from '../policy/policy-file.js';
 import { expandPresets } from '../presets/expand.js';
 import { isIndexPreset, readClients } from '../presets/recorded.js';
@@ -15,8 +15,7 @@ import { warnOfUnasked } from './presets.js';
 
 function printPolicy(policy: Policy, json: boolean | undefined): void {
   if (json) {
-    const lists = Object.fromEntries(RULE_LISTS.map((list) => [list, policy[list].map(({ text }) => text)]));
-    printJson({ ...policy, ...lists });
+    printJson(asWritten(policy));
     return;
   }
   const row = (list: string, entry: string): string[] => {
@@ -29,8 +28,9 @@ function printPolicy(policy: Policy, json: boolean | undefined): void {
   const settings = [
     ...policy.hostPorts.map((port) => row('hostPorts', `${port}`)),
     ...policy.presets.map((preset) => ['presets', preset]),
-    ...policy.dnsServers.map((server) => ['dnsServers', server]),
-    ...(policy.transparent ? [] : [['transparent', 'false']]),
+    ...changedSettings(policy).flatMap(([key, value]) =>
+      [value].flat().map((one) => [key, printable(typeof one === 'string' ? one : JSON.stringify(one))]),
+    ),
   ];
   print(columns([...rows, ['default', policy.default], ...settings]));
 }

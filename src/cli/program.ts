@@ -1,3 +1,4 @@
+import { addSecret } from './secret.js';
 import { Command } from 'commander';
 import { packageVersion } from '../host/package.js';
 import { printable } from '../host/problem.js';
@@ -44,6 +45,7 @@ export function createProgram(): Command {
     addLogs,
     addLearn,
     addWorkspace,
+    addSecret,
     addCa,
     addRollback,
     addCompletion,

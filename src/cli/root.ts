@@ -6,13 +6,13 @@ import { tell } from './output.js';
 export const isRoot = (): boolean => process.getuid?.() === 0;
 
 /** Returns at once as root. Otherwise runs this command again through sudo, and exits as that does. */
-export async function becomeRoot(args: string[] = process.argv.slice(2)): Promise<void> {
+export async function becomeRoot(args: string[] = process.argv.slice(2), input?: string): Promise<void> {
   if (process.platform !== 'linux')
     throw new Problem('agentguard runs on Linux alone.', 'Use a Linux machine, a VM or WSL 2.');
   if (isRoot()) return;
   if (!findProgram('sudo')) throw new Problem('this needs root, and sudo is not installed.', 'Run it as root.');
   // sudo asks on the terminal itself, so a list that is piped in does not rule a prompt out.
-  const mayPrompt = process.stdin.isTTY === true || (args.includes('-') && process.stderr.isTTY === true);
+  const mayPrompt = process.stdin.isTTY === true || ((args.includes('-') || input !== undefined) && process.stderr.isTTY === true);
   if (!mayPrompt && !(await tryRun(['sudo', '-n', 'true'])).ok) {
     throw new Problem(
       'this needs root, and sudo does not grant it without a password.',
@@ -22,7 +22,7 @@ export async function becomeRoot(args: string[] = process.argv.slice(2)): Promis
   // By whole paths: sudo's own PATH does not have a Node that lives under $HOME.
   const self = [process.execPath, process.argv[1] as string, ...args];
   const colour = process.env.NO_COLOR ? ['env', 'NO_COLOR=1'] : [];
-  process.exit(await handOver(['sudo', ...(mayPrompt ? [] : ['-n']), '--', ...colour, ...self]));
+  process.exit(await handOver(['sudo', ...(mayPrompt ? [] : ['-n']), '--', ...colour, ...self], input));
 }
 
 export function exclusively<T>(work: () => Promise<T>): Promise<T> {

@@ -1,3 +1,4 @@
+import { idleRulesWarning } from '../host/external-proxy.js';
 import { type Command, Option } from 'commander';
 import { DEFAULT_PROFILE } from '../host/paths.js';
 import { Problem, REPAIR, usageProblem } from '../host/problem.js';
@@ -7,7 +8,7 @@ import { decide } from '../policy/decide.js';
 import type { EditedList, PolicyEditor } from '../policy/edit.js';
 import { parseHostPort, parseRule } from '../policy/parse-rule.js';
 import { indexPolicy, type Policy, type PresetName, RULE_LISTS, type RuleList } from '../policy/policy.js';
-import { shellWord } from '../policy/rule.js';
+import { exampleOf, type Rule, shellWord } from '../policy/rule.js';
 import type { Clients } from '../presets/recorded.js';
 import { readEnforced } from '../relay/settings.js';
 import { collect, withExamples } from './command.js';
@@ -21,6 +22,7 @@ interface Options {
   private?: boolean;
   hostPort?: string[];
   file?: string[];
+  method?: string[];
   preset?: string[];
   prepared?: string;
 }
@@ -36,6 +38,12 @@ interface Wanted {
 /** More entries than this are counted, not listed. */
 const LISTED = 20;
 
+function withMethods(rules: Rule[], methods: string[], hasOthers: boolean): Rule[] {
+  if (hasOthers || rules.some((rule) => rule.methods))
+    throw usageProblem('--method goes with rules that have no method of their own.', 'Give the others in a second command.');
+  return rules.map(({ text }) => parseRule(`${methods.join().toUpperCase()} ${text}`));
+}
+
 async function parseWanted(verb: string, written: string[], options: Options): Promise<Wanted> {
   const { hostPort = [], file = [] } = options;
   const presets = parsePresets(options.preset);
@@ -47,6 +55,7 @@ async function parseWanted(verb: string, written: string[], options: Options): P
     throw usageProblem('no rule was given.', `Name one, as in: agentguard ${verb} example.com`);
   let rules = written.map(parseRule);
   for (const name of new Set(file)) rules = rules.concat(await readRules(name));
+  if (options.method) rules = withMethods(rules, options.method, presets.length + hostPort.length > 0);
   const hostPorts = hostPort.map((port) => `${parseHostPort(port)}`);
   const operators = requireReceipt().site.operators.map(({ user }) => user);
   const clients = verb === 'allow' ? await askClients(presets, operators) : {};
@@ -63,6 +72,8 @@ const report = (what: string, entries: string[]): string[] =>
 async function change<T>(edit: (editor: PolicyEditor) => T, clients?: Clients): Promise<Changed<T>> {
   const changed = await exclusively(() => changePolicy(requireReceipt().site, DEFAULT_PROFILE, edit, clients));
   if (!changed.isEnforced) warn('the relay is not running. It will enforce this when it starts.', REPAIR);
+  const idle = idleRulesWarning(requireReceipt().site);
+  if (idle) warn(idle);
   return changed;
 }
 
@@ -70,8 +81,7 @@ function warnOfDenials(policy: Policy, texts: string[]): void {
   if (policy.deny.length === 0) return;
   const indexed = indexPolicy(policy);
   const overruled = texts.map(parseRule).flatMap((rule) => {
-    const host = 'name' in rule ? (rule.covers === 'subdomains' ? `*.${rule.name}` : rule.name) : rule.network;
-    const decision = decide(indexed, { host, isAddress: 'network' in rule, port: rule.port ?? 443 });
+    const decision = decide(indexed, exampleOf(rule));
     return decision.reason === 'deny-rule' ? [{ text: rule.text, by: decision.rule ?? '' }] : [];
   });
   for (const { text, by } of overruled.slice(0, LISTED))
@@ -137,6 +147,7 @@ export function addRuleCommands(program: Command): void {
       .description(description)
       .argument('[rules...]', 'hosts, as the policy writes them')
       .option('--file <file>', 'read rules from a list or a CSV file, or - for standard input (repeatable)', collect)
+      .option('--method <method>', 'for requests with this method alone (repeatable)', collect)
       .addOption(preparedOption())
       .action(async (rules: string[], options: Options) =>
         act(await prepareForRoot(options.prepared, () => parseWanted(name, rules, options)), options),
@@ -150,6 +161,7 @@ export function addRuleCommands(program: Command): void {
       .option('--host-port <number>', "let it use this machine's own TCP service on this port (repeatable)", collect),
     "agentguard allow github.com '*.example.org' git.example.com:22",
     'agentguard allow --preset claude --preset npm',
+    "agentguard allow --method GET 'https://github.com/acme/*'",
     'agentguard allow --file hosts.csv',
     'agentguard allow --private build.corp.example',
     'agentguard allow --host-port 11434',

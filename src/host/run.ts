@@ -59,10 +59,10 @@ export function linesOf(started: Started): () => Promise<string> {
 }
 
 /** Runs a program on the caller's own streams and directory, and gives its exit code. */
-export async function handOver([program, ...args]: Command): Promise<number> {
+export async function handOver([program, ...args]: Command, input?: string): Promise<number> {
   const { TERM, NO_COLOR } = process.env;
   const env = { PATH: SYSTEM_PATH, TERM, NO_COLOR };
-  const result = await execa(program, args, { env, extendEnv: false, reject: false, stdio: 'inherit' });
+  const result = await execa(program, args, { env, extendEnv: false, reject: false, stdout: 'inherit', stderr: 'inherit', ...(input === undefined ? {stdin: 'inherit'} : {input}) });
   return result.exitCode ?? 1;
 }
 

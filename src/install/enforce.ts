@@ -1,5 +1,9 @@
 // The way from the operator's file to the relay: validate, compile, store, tell.
 
+import { certificatesIn } from '../trust/bundle.js';
+import { trustedRoots } from '../trust/published.js';
+import { namedRoots } from './named-roots.js';
+import { refreshTrust } from './refresh-trust.js';
 import fs from 'node:fs';
 import { refreshTwin } from '../firewall/twin.js';
 import { readText, rootOwned, unlessMissing, writeAtomically } from '../host/files.js';
@@ -23,6 +27,7 @@ export function compiledFiles(profile: string, policy: Policy, clients: Clients)
   return [
     { path: clientsPath(profile), content: clientsText(clients, policy.presets), access },
     { path: environmentPath(profile), content: environmentText(clients, policy.presets), access },
+    ...namedRoots(profile, policy),
     { path: profilePaths(profile).enforced, content: enforcedText(policy), access },
   ];
 }
@@ -74,11 +79,18 @@ async function enforceInKernel(site: Site): Promise<void> {
   writeAtomically(paths.ruleset, plain, rootOwned(0o644));
 }
 
+/** The proxy's CA in a policy has come, gone or changed. */
+function lacksRoots(site: Site): boolean {
+  return `${certificatesIn(readText(paths.bundle) ?? '').slice(1)}` !== `${trustedRoots(site)}`;
+}
+
 /** Puts a profile's policy file in force, and says whether a relay was there to hear it. The caller holds the lock. */
 export async function enforce(site: Site, profile: string): Promise<boolean> {
   // Before the reading, so that a save in between is noticed.
   await markSeen(profile);
   store(compiledFiles(profile, readPolicyFile(profile).policy, readClients(profile)));
   // Both are tried, whichever fails.
-  return tellRelay(profile).finally(() => enforceInKernel(site));
+  const isHeard = await tellRelay(profile).finally(() => enforceInKernel(site));
+  if (lacksRoots(site)) await refreshTrust(site);
+  return isHeard;
 }

@@ -1,3 +1,4 @@
+import { namedRoots } from './named-roots.js';
 import { DEFAULT_PROFILE } from '../host/paths.js';
 import { Problem } from '../host/problem.js';
 import type { Context, InstallRequest, PlannedPolicy } from './context.js';
@@ -47,7 +48,7 @@ export async function makePlan(request: InstallRequest): Promise<Plan> {
   if (problems.length > 0) refuse(problems);
 
   const programStep = program(context);
-  const trustStep = await trust(context);
+  const trustStep = await trust(context, policies.flatMap(({ profile, policy }) => namedRoots(profile, policy)));
   // The way in comes last: until the boundary stands, nothing can be started.
   const steps = [
     identities(context),

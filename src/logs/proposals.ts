@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { decide, decideLookUp, guard } from '../policy/decide.js';
+import { decide, decideLookUp, guard, hasPathRules } from '../policy/decide.js';
 import { type IndexedPolicy, indexPolicy, type Policy } from '../policy/policy.js';
 import { isWebPort } from '../policy/rule.js';
 import { authorityOf } from '../policy/target.js';
@@ -85,6 +85,8 @@ export function proposalsOf(lines: Iterable<Line>, stored: Policy, around: Surro
   for (const denial of denials) {
     const { host, port } = denial;
     if (port === undefined && (dialled.has(host) || isLookUpNoise(host, around, isKnown))) continue;
+    // A rule for the host would undo what its path rules narrow.
+    if (port !== undefined && hasPathRules(policy, { host, port, isAddress: isIP(host) > 0 })) continue;
     if (forbidden.has(host) && denial.reason !== 'host-port') continue;
     const list = listFor(denial, policy, stored.hostPorts);
     const rule = list === 'hostPorts' ? `${port}` : narrowRule(denial);

@@ -26,10 +26,12 @@ function detailOf({ reason, rule, address, opened, error, port }: Line): string 
 
 export function rowOf(line: Line): string {
   const { time, verdict, via = '-', protocol, host = '-', port, reason, since } = line;
-  const details = [detailOf(line), since && `summed since ${localTime(since)}`].filter(Boolean).join('; ');
+  const request = line.path && `${line.method} ${line.path}`;
+  const secrets = line.secrets && `with ${line.secrets}`;
+  const details = [line.warning, request, secrets, detailOf(line), since && `summed since ${localTime(since)}`].filter(Boolean).join('; ');
   return lineUp([
     localTime(time),
-    verdict === 'allow' ? 'allowed' : 'blocked',
+    verdict === 'deny' ? 'blocked' : line.warning ? 'warning' : 'allowed',
     `${via}${protocol ? ` ${protocol}` : ''}`,
     `${countOf(line)}`,
     port === undefined ? host : authorityOf({ host, port }),

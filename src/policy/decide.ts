@@ -1,5 +1,7 @@
+import type { RuleSet } from './rule-set.js';
+import { isAmbiguous, mayMatch, surelyMatches } from './path.js';
 import { bitsOf, reachOf, unwrap } from './address.js';
-import type { IndexedPolicy, Verdict } from './policy.js';
+import type { IndexedPolicy, Policy, Verdict } from './policy.js';
 import { isWebPort, type Rule } from './rule.js';
 import type { Host, Target } from './target.js';
 
@@ -11,6 +13,9 @@ export type Reason =
   | 'default'
   | 'address-literal'
   | 'tls-required'
+  | 'path-not-allowed'
+  | 'ambiguous-path'
+  | 'token-refresh'
   | 'private-address'
   | 'forbidden-address';
 
@@ -22,8 +27,18 @@ export interface Decision {
 
 const opens = (rule: Rule, port: number): boolean => (rule.port ? rule.port === port : isWebPort(port));
 
+/** A server has the same paths on 80 as on 443. */
+const hasPathsOn = (rule: Rule, port: number): boolean => opens(rule, port) || (isWebPort(rule.port ?? 0) && isWebPort(port));
+
+const takes = ({ methods }: Rule, method: string): boolean =>
+  !methods || methods.includes(method) || (method === 'HEAD' && methods.includes('GET'));
+
 function denial(policy: IndexedPolicy, target: Target): Decision | undefined {
-  const closes = (rule: Rule): boolean => !rule.port || rule.port === target.port;
+  const { port, request } = target;
+  const closes = (rule: Rule): boolean =>
+    rule.path
+      ? request !== undefined && hasPathsOn(rule, port) && takes(rule, request.method) && mayMatch(rule.path, request.path)
+      : !rule.port || rule.port === port;
   const rule =
     policy.deny.find(target, closes) ??
     (target.isAddress ? policy.deny.find({ host: unwrap(target.host), isAddress: true }, closes) : undefined);
@@ -31,9 +46,9 @@ function denial(policy: IndexedPolicy, target: Target): Decision | undefined {
 }
 
 const admits =
-  ({ port, cleartext }: Target) =>
+  ({ port, cleartext, request }: Target) =>
   (rule: Rule): boolean =>
-    opens(rule, port) && !(rule.tlsOnly && cleartext);
+    opens(rule, port) && !(rule.tlsOnly && cleartext) && (!rule.path || !request || (takes(rule, request.method) && surelyMatches(rule.path, request.path)));
 
 function grant(policy: IndexedPolicy, target: Host, applies: (rule: Rule) => boolean): Decision | undefined {
   const privateRule = policy.private.find(target, applies);
@@ -46,12 +61,32 @@ function fallback(policy: IndexedPolicy, target: Target): Decision {
   if (policy.default === 'allow' && !target.isAddress) return { verdict: 'allow', reason: 'default' };
   const overTls = target.cleartext && grant(policy, target, admits({ ...target, cleartext: false }));
   if (overTls) return { verdict: 'deny', reason: 'tls-required', rule: overTls.rule };
+  const isPartlyOpen = target.request && grant(policy, target, (rule) => hasPathsOn(rule, target.port) && rule.path !== undefined);
+  if (isPartlyOpen) return { verdict: 'deny', reason: 'path-not-allowed' };
   return { verdict: 'deny', reason: target.isAddress ? 'address-literal' : 'default' };
 }
 
 /** Judges a target by what the client asked for, before any look-up. */
 export function decide(policy: IndexedPolicy, target: Target): Decision {
+  if (target.request && isAmbiguous(target.request.path)) return { verdict: 'deny', reason: 'ambiguous-path' };
   return denial(policy, target) ?? grant(policy, target, admits(target)) ?? fallback(policy, target);
+}
+
+/** Whether a target's requests must be judged one by one. Only then does it carry its request. */
+export const hasPathRules = (policy: IndexedPolicy, target: Target): boolean =>
+  policy.withPaths.find(target, (rule) => hasPathsOn(rule, target.port)) !== undefined;
+
+export const isListed = (rules: RuleSet, target: Target): boolean =>
+  rules.find(target, (rule) => opens(rule, target.port)) !== undefined;
+
+/** Whether the upstream proxy is the way there. Without a port, whether it is for every port. */
+export const isProxied = ({ upstreamProxy }: Policy, { bypass }: IndexedPolicy, to: Host & { port?: number }): boolean =>
+  upstreamProxy !== undefined && !bypass.find(to, ({ port }) => !port || !to.port || port === to.port);
+
+/** For the relay's own request to a token URL. The sandbox need not be allowed there, but the address guard applies. */
+export function decideRefresh(policy: IndexedPolicy, target: Target): Decision {
+  const granted = grant(policy, target, admits(target));
+  return granted?.reason === 'private-rule' ? granted : { verdict: 'allow', reason: 'token-refresh' };
 }
 
 /** Judges the look-up of a name, which is allowed when a connection to some port of it would be. */
@@ -84,7 +119,7 @@ export function guard(policy: IndexedPolicy, target: Target, allowed: Decision, 
   }
   // A range that happens to hold a metadata service or this machine does not open it. Only its very address does.
   const isSingle = (rule: Rule): boolean =>
-    'network' in rule && rule.prefix === bitsOf(rule.network) && opens(rule, target.port);
+    'network' in rule && rule.prefix === bitsOf(rule.network) && admits(target)(rule);
   const named = target.isAddress && (policy.allow.find(target, isSingle) ?? policy.private.find(target, isSingle));
   return named && reach === 'local' ? allowed : { verdict: 'deny', reason: 'forbidden-address' };
 }

@@ -1,4 +1,4 @@
-import { parseRule, RuleProblem } from './parse-rule.js';
+import { parseRule, RuleProblem, WITH_METHODS } from './parse-rule.js';
 import type { Rule } from './rule.js';
 
 const BULLET = /^(?:[-*+–—]\s+|[•·▪◦]\s*|\d{1,6}[.)]\s+)/;
@@ -13,13 +13,15 @@ export const withoutComment = (line: string): string => line.replace(/(^|[\s,;])
 const unquoted = (word: string): string => (QUOTED.test(word) ? unquoted(word.slice(1, -1)) : word);
 
 /** The words of a line or a cell that should each be a rule. */
-export const wordsOf = (text: string): string[] =>
-  visible(withoutComment(text))
-    .replace(BULLET, '')
+export function wordsOf(text: string): string[] {
+  const bare = visible(withoutComment(text)).replace(BULLET, '');
+  if (WITH_METHODS.test(unquoted(bare)) && /\/[^,;]*$/.test(bare) && !/[,;]\S*$/.test(bare)) return [unquoted(bare)];
+  return bare
     .replace(/(["'])\s*([^\s"',;]+)\s*\1/g, '$1$2$1')
     .split(/[\s,;]+/)
     .map(unquoted)
     .filter(Boolean);
+}
 
 /** Stricter than a command line: in a file, a stray word or number would otherwise pass for a host. */
 export function parseEntry(word: string): Rule {

@@ -25,6 +25,7 @@ interface Header {
 const DELIMITERS = [';', '\t', ',', '|'];
 const HOSTS = /^((allowed|denied|blocked)[ _-]?)?(domain|host|fqdn|rule|url|(web)?site|address)([ _-]?name)?(e?s)?$/i;
 const PORTS = /^ports?$/i;
+const NARROWING = /^((http|url)[ _-]?)?(method|verb|path|endpoint)s?$/i;
 // To pass over such a column would allow the rows that it marks as denied.
 const VERDICTS =
   /^(action|verdict|decision|policy|status|access|allow(ed)?|den(y|ied)|block(ed)?|enabled|disabled|active|approved)\??$/i;
@@ -53,6 +54,11 @@ function headerFaults({ line, names }: Header): Fault[] {
   if (verdict) {
     const message = `the column ${quoted(verdict)} may say that some rows do not count.`;
     return [{ line, message, fix: 'Keep the rows that this command is for, and delete the column.' }];
+  }
+  const narrowing = names.find((name) => NARROWING.test(name));
+  if (narrowing) {
+    const fix = 'Write it into each rule, as in "GET https://example.com/acme/*", and delete the column.';
+    return [{ line, message: `the column ${quoted(narrowing)} narrows the rules, and is not read.`, fix }];
   }
   const hosts = names.filter((name) => HOSTS.test(name));
   if (hosts.length === 1) return [];

@@ -1,3 +1,5 @@
+import { METHODS } from 'node:http';
+import { isAmbiguous, normalisePath } from './path.js';
 import { parse as parseDomain } from 'tldts';
 import { Problem, quoted } from '../host/problem.js';
 import { bitsOf, isLoopback, networkOf, reachOf } from './address.js';
@@ -18,6 +20,9 @@ const FORMS =
 const NAME_HOSTS = 'Name the hosts. To allow every public host, set "default: allow" in the policy.';
 const SCHEME_PORTS: Record<string, number> = { http: 80, https: 443 };
 const SHAPE = /^(?:([a-z][a-z\d+.-]*):\/\/)?(\[[^\]]*\]|[^/:]*)(?:\/(\d{1,3})(?=:|$))?(?::([^/]*))?(\/.*)?$/is;
+const PATH_FORMS = 'Write a rule with a path as in "https://example.com/acme/*" or "GET,POST https://example.com/acme/*".';
+/** Capitals, or any case before a URL. Otherwise the words are more likely a name with a space in it. */
+export const WITH_METHODS: RegExp = /^([A-Z-]+(?:[ ,]+[A-Z-]+)*|[a-zA-Z]+(?:[ ,]+[a-zA-Z]+)*(?= +https?:)) +(\S+)$/;
 const BARE_IPV6 = /^([\da-f]*:[\da-f]*:[\da-f:.]*)(?=\/|$)/i;
 
 function refuseOwnHost(refuse: Refuse): never {
@@ -77,35 +82,54 @@ function spell(subject: Subject, scheme: string | undefined, port: number | unde
   return port ? `${host}:${port}` : host;
 }
 
+function parseMethods(text: string, refuse: Refuse): string[] {
+  const methods = [...new Set(text.toUpperCase().split(/[\s,]+/))].sort();
+  const unknown = methods.find((method) => !METHODS.includes(method) || method === 'CONNECT');
+  if (unknown !== undefined) refuse(`names ${quoted(unknown)}, which is no method of a request`, PATH_FORMS);
+  return methods;
+}
+
+function parsePath(text: string, refuse: Refuse): string {
+  if (/[?#]/.test(text)) refuse('has a query or a fragment, and a rule matches the path alone', PATH_FORMS);
+  if (/[^\w./~%*:@+=!$&()\u{a1}-\u{10ffff}-]/u.test(text)) refuse('has a character that a path must escape', 'Percent-encode it.');
+  const path = normalisePath(Buffer.from(text).toString('latin1')).replace(/\*+/g, '*');
+  if (isAmbiguous(path) || /\/\.\.?(\/|$)/.test(text)) refuse('has a dot segment', 'Write the path that it leads to.');
+  return path;
+}
+
+/** A URL names one host. With its subdomains, /my-bucket/* would also be a path in everyone else's bucket. */
+const alone = (subject: Subject): Subject =>
+  'name' in subject && subject.covers !== 'subdomains' ? { ...subject, covers: 'name', text: subject.name } : subject;
+
 /** Reads one rule as an operator wrote it. */
 export function parseRule(written: string): Rule {
   const refuse: Refuse = (cause, fix) => {
     throw new RuleProblem(written, cause, fix);
   };
-  const parts = SHAPE.exec(written.trim().replace(BARE_IPV6, '[$1]')) ?? refuse('is not a rule', FORMS);
-  const [, schemeText, hostText = '', prefix, portText, path = '/'] = parts;
+  const [, methodsText, rest = written.trim()] = WITH_METHODS.exec(written.trim()) ?? [];
+  const parts = SHAPE.exec(rest.replace(BARE_IPV6, '[$1]')) ?? refuse('is not a rule', FORMS);
+  const [, schemeText, hostText = '', prefix, portText, pathText = '/'] = parts;
   const scheme = schemeText?.toLowerCase();
   if (scheme && !Object.hasOwn(SCHEME_PORTS, scheme)) {
     refuse('has a scheme other than http or https', 'Give the port instead, as in git.example.com:22.');
   }
   const host = parseHost(hostText.replace(/^=/, ''));
-  const subject = host?.isAddress ? parseNetwork(host.host, prefix, refuse) : parseName(hostText, refuse);
-  if (path !== '/' || (prefix !== undefined && !host?.isAddress)) {
-    refuse(
-      'has a path, and this release cannot see paths inside TLS',
-      `To mean the whole host, write ${subject.text}.`,
-    );
-  }
+  const named = host?.isAddress ? parseNetwork(host.host, prefix, refuse) : parseName(hostText, refuse);
+  const isNumberPath = prefix !== undefined && !host?.isAddress;
+  if (isNumberPath && (!scheme || portText !== undefined)) refuse('gives a name a prefix length', PATH_FORMS);
   const port =
     portText === undefined
       ? SCHEME_PORTS[scheme ?? '']
       : (parsePort(portText) ?? refuse('has no valid port', 'A port is one number from 1 to 65535.'));
-  return {
-    ...subject,
-    text: spell(subject, scheme, port),
-    ...(port && { port }),
-    ...(scheme === 'https' && { tlsOnly: true }),
-  };
+  const scope = { ...(port && { port }), ...(scheme === 'https' && { tlsOnly: true as const }) };
+  if (pathText === '/' && !isNumberPath && !methodsText) return { ...named, text: spell(named, scheme, port), ...scope };
+
+  if (host?.isAddress && (!scheme || prefix !== undefined)) refuse('puts a path on a network', PATH_FORMS);
+  const subject = alone(named);
+  const path = parsePath(isNumberPath ? `/${prefix}` : pathText.replace(/^\/+$/, '/*'), refuse);
+  const methods = methodsText ? parseMethods(methodsText, refuse) : undefined;
+  const text = `${methods ? `${methods} ` : ''}${spell(subject, scheme, port)}${path}`;
+  return { ...subject, text, ...scope, path, ...(methods && { methods }) };
 }
 
 /** Reads the number of one of this machine's own TCP ports. */

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Rule } from './rule.js';
 import { RuleSet } from './rule-set.js';
 
@@ -30,6 +31,16 @@ export interface PresetEntry {
 
 export type Verdict = 'allow' | 'deny';
 
+export const AUDIT_BYTES = 65_536;
+
+export interface UpstreamProxy {
+  url: string;
+  /** The name of the secret that holds user:password. */
+  auth?: string;
+  ca?: string;
+  bypass: Rule[];
+}
+
 /** A policy that has validated, as plain data. Stored as JSON, it is what the relay enforces. */
 export interface Policy extends Record<RuleList, Rule[]> {
   version: typeof POLICY_VERSION;
@@ -37,13 +48,42 @@ export interface Policy extends Record<RuleList, Rule[]> {
   transparent: boolean;
   hostPorts: number[];
   dnsServers: string[];
+  inspect: Rule[];
+  audit: { hosts: Rule[]; maxBytes: number };
+  upstreamCa: string[];
+  upstreamProxy?: UpstreamProxy;
   presets: PresetName[];
   /** Empty until the presets have been expanded into the lists. */
   fromPresets: PresetEntry[];
 }
 
+export const EMPTY_POLICY: Policy = {
+  version: POLICY_VERSION,
+  default: 'deny',
+  allow: [],
+  deny: [],
+  private: [],
+  hostPorts: [],
+  transparent: true,
+  dnsServers: [],
+  inspect: [],
+  audit: { hosts: [], maxBytes: AUDIT_BYTES },
+  upstreamCa: [],
+  presets: [],
+  fromPresets: [],
+};
+
+/** A policy, or a part of one, with each rule as its text. */
+export const asWritten = (value: unknown): unknown => JSON.parse(JSON.stringify(value, (_, one) => one?.text ?? one));
+
+const SETTINGS = ['transparent', 'dnsServers', 'inspect', 'audit', 'upstreamCa', 'upstreamProxy'] as const;
+
+/** The keys that no command edits, where they differ from an empty policy's. */
+export const changedSettings = (policy: Policy): [string, unknown][] =>
+  SETTINGS.filter((key) => !isDeepStrictEqual(policy[key], EMPTY_POLICY[key])).map((key) => [key, asWritten(policy[key])]);
+
 /** A policy ready to decide with. */
-export interface IndexedPolicy extends Record<RuleList, RuleSet> {
+export interface IndexedPolicy extends Record<RuleList | 'withPaths' | 'inspect' | 'audit' | 'bypass', RuleSet> {
   default: Verdict;
 }
 
@@ -52,4 +92,8 @@ export const indexPolicy = (policy: Policy): IndexedPolicy => ({
   allow: new RuleSet(policy.allow),
   deny: new RuleSet(policy.deny),
   private: new RuleSet(policy.private),
+  withPaths: new RuleSet(RULE_LISTS.flatMap((list) => policy[list].filter(({ path }) => path))),
+  inspect: new RuleSet(policy.inspect.concat(policy.audit.hosts)),
+  audit: new RuleSet(policy.audit.hosts),
+  bypass: new RuleSet(policy.upstreamProxy?.bypass ?? []),
 });

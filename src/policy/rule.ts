@@ -6,6 +6,10 @@ interface Scope {
   /** Without one, a rule that allows means 80 and 443, and a rule that denies means every port. */
   port?: number;
   tlsOnly?: true;
+  /** Normalised, and may hold `*`. */
+  path?: string;
+  /** Only with a path. Without any, every method. */
+  methods?: string[];
 }
 
 export interface NameRule extends Scope {
@@ -29,3 +33,10 @@ export const ruleFor = ({ host, port }: Pick<Target, 'host' | 'port'>): string =
 
 /** A rule as one word of a command line. Rules hold no quote. */
 export const shellWord = (rule: string): string => (/^[\w.:/][\w.:/-]*$/.test(rule) ? rule : `'${rule}'`);
+
+/** A target that a rule names. A star in it stays a star, which only another pattern matches. */
+export function exampleOf(rule: Rule): Target {
+  const host = 'name' in rule ? (rule.covers === 'subdomains' ? `*.${rule.name}` : rule.name) : rule.network;
+  const request = rule.path ? { method: rule.methods?.[0] ?? 'GET', path: rule.path } : undefined;
+  return { host, isAddress: 'network' in rule, port: rule.port ?? 443, request };
+}

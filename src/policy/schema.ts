@@ -34,5 +34,33 @@ export const policySchema = {
       type: ['array', 'null'],
       items: { type: 'string' },
     },
+    inspect: rules('Hosts whose TLS the relay opens, besides those with a secret or a path rule.'),
+    audit: {
+      ...rules('Hosts whose requests and responses are recorded, bodies included.'),
+      type: ['array', 'object', 'null'],
+      required: ['hosts'],
+      additionalProperties: false,
+      properties: {
+        hosts: rules('The hosts.'),
+        maxBytes: { description: 'How much of each body is kept.', type: 'integer', minimum: 0, maximum: 4_194_304 },
+      },
+    },
+    upstreamCa: {
+      description: "PEM files of authorities that the relay trusts for inspected hosts, besides the system's.",
+      type: ['string', 'array', 'null'],
+      items: { type: 'string' },
+    },
+    upstreamProxy: {
+      description: 'A proxy through which the relay reaches every host.',
+      type: ['string', 'object', 'null'],
+      required: ['url'],
+      additionalProperties: false,
+      properties: {
+        url: { description: 'Such as http://proxy.corp.example:3128.', type: 'string' },
+        auth: { description: 'The name of the secret that holds user:password.', type: 'string', pattern: '^[A-Za-z_]\\w*$' },
+        ca: { description: "A PEM file of the proxy's authority, which relay and sandbox then trust.", type: 'string' },
+        bypass: rules('Hosts that the relay reaches directly.'),
+      },
+    },
   },
 } as const;

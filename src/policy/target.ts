@@ -12,6 +12,8 @@ export interface Target extends Host {
   port: number;
   /** The client is known not to speak TLS. */
   cleartext?: boolean;
+  /** Absent for a connection, whose requests are judged as they come. The path is normalised. */
+  request?: { method: string; path: string };
 }
 
 const LABELS = /^[a-z\d_-]{1,63}(\.[a-z\d_-]{1,63})*$/;

@@ -15,7 +15,7 @@ export interface ControlReply {
 }
 
 /** One JSON line each way, on a socket that only root can reach. A trial lasts as long as its connection. */
-export function createControlServer(gate: Gate, policy: LivePolicy): Server {
+export function createControlServer(policy: LivePolicy, reload: () => void): Server {
   return createServer((socket) => {
     socket.on('error', ignore);
     const lines = createInterface({ input: socket }).on('error', ignore);
@@ -23,7 +23,7 @@ export function createControlServer(gate: Gate, policy: LivePolicy): Server {
       let error: string | undefined;
       try {
         const request: ControlRequest = JSON.parse(line);
-        if (request.ask === 'reload') gate.reload();
+        if (request.ask === 'reload') reload();
         if (request.ask === 'trial') socket.once('close', policy.begin(request.trial));
       } catch (failure) {
         error = messageOf(failure);

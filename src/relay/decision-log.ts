@@ -12,9 +12,16 @@ export interface Entry {
   verdict: Verdict;
   reason: Reason | WireReason;
   rule?: string;
-  via: 'connect' | 'http' | 'redirect' | 'dns';
+  via: 'connect' | 'http' | 'redirect' | 'dns' | 'relay';
   /** Of an HTTP request, or the type of a DNS query. */
   method?: string;
+  /** Of a request that was inspected or that a path rule judged: with its query, redacted. */
+  path?: string;
+  /** The relay read the request inside its TLS. */
+  inspected?: true;
+  /** The names of those that were put in. */
+  secrets?: string[];
+  warning?: 'misplaced-placeholder';
   host?: string;
   port?: number;
   /** The first address that the name led to. */
@@ -32,7 +39,7 @@ export type CountedReason = 'direct' | 'host-port' | 'overflow' | 'flood';
 
 /** What a line of a log says: one decision, or a number of denials. */
 export interface Logged extends Omit<Entry, 'reason' | 'via'> {
-  reason: Entry['reason'] | CountedReason;
+  reason: Entry['reason'] | CountedReason | 'warning';
   via?: Entry['via'] | 'kernel';
   /** Of what the kernel refused. */
   protocol?: string;
@@ -56,6 +63,7 @@ export const ROTATION: Rotation = { bytes: 32 * 1024 * 1024, files: 8 };
 
 /** What the kernel refused comes late and in batches, so it has a file of its own beside the decisions. */
 export const refusalLogOf = (decisionLog: string): string => decisionLog.replace(/decisions(?=[^/]*$)/, 'refusals');
+export const auditLogOf = (decisionLog: string): string => decisionLog.replace(/decisions(?=[^/]*$)/, 'audit');
 export const REFUSAL_ROTATION: Rotation = { bytes: ROTATION.bytes, files: 2 };
 
 /** One JSON line a decision, in `PATH`, then `PATH.1` and so on as they age. */
@@ -73,7 +81,7 @@ export class DecisionLog implements Log {
   ) {}
 
   /** Says whether the line is in the file. Nothing may go out when it is not. */
-  write(entry: Logged): boolean {
+  write(entry: object): boolean {
     const now = Date.now();
     const record = { version: LOG_VERSION, time: new Date(now).toISOString(), profile: this.profile, ...entry };
     const line = Buffer.from(`${this.torn ? '\n' : ''}${JSON.stringify(record)}\n`);

@@ -1,6 +1,6 @@
-import type { IncomingMessage } from 'node:http';
 import { bracketed, parseAuthority, type Target } from '../policy/target.js';
 import type { Entry } from './decision-log.js';
+import type { Call } from './http/message.js';
 
 /** How a connection came to the HTTP server, where it was not made to the proxy itself. */
 export interface Carrier {
@@ -9,6 +9,8 @@ export interface Carrier {
   port: number;
   /** What its tunnel was opened for. */
   opened?: Target;
+  /** The relay has opened its TLS. */
+  isInspected?: true;
 }
 
 /** Where one HTTP request is going. */
@@ -21,19 +23,17 @@ export interface Destination {
 }
 
 /** By the absolute URL of a request to a proxy, or else by Host. */
-export function destinationOf(
-  { url = '', headers }: IncomingMessage,
-  carrier: Carrier | undefined,
-): Destination | undefined {
+export function destinationOf({ url, host = '' }: Pick<Call, 'url' | 'host'>, carrier: Carrier | undefined): Destination | undefined {
   const absolute = /^(https?):\/\/([^/?#]*)(.*)$/is.exec(url);
   if (!absolute && !(carrier && url.startsWith('/'))) return undefined;
-  const [, scheme = 'http', authority = headers.host ?? '', rest = url] = absolute ?? [];
-  const cleartext = carrier !== undefined || scheme.toLowerCase() === 'http';
+  const [, scheme = 'http', authority = host, rest = url] = absolute ?? [];
+  const cleartext = carrier ? !carrier.isInspected : scheme.toLowerCase() === 'http';
   const usualPort = cleartext ? 80 : 443;
-  const named = parseAuthority(authority, usualPort);
+  // Some clients leave the port out of Host, whichever it is.
+  const named = parseAuthority(authority, carrier?.isInspected ? carrier.port : usualPort);
   if (!named) return undefined;
   return {
-    target: { ...named, port: carrier?.port ?? named.port, cleartext },
+    target: { host: named.host, isAddress: named.isAddress, port: carrier && cleartext ? carrier.port : named.port, cleartext },
     host: bracketed(named.host) + (named.port === usualPort ? '' : `:${named.port}`),
     path: rest.startsWith('/') ? rest : `/${rest}`,
   };

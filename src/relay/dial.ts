@@ -1,5 +1,4 @@
 import { connect, type Socket } from 'node:net';
-import type { Pass } from './gate.js';
 
 const HEAD_START = 250;
 const PATIENCE = 30_000;
@@ -13,11 +12,11 @@ function interleave(addresses: string[]): string[] {
 }
 
 /**
- * Connects to the first of a pass's addresses that answers. Node's own family selection gives up on an attempt when
+ * Connects to the first of these addresses that answers. Node's own family selection gives up on an attempt when
  * it starts the next, which fails distant hosts; here a slow attempt stays in the race.
  */
-export function dial({ target, candidates }: Pass): Promise<Socket> {
-  const waiting = interleave(candidates.map(({ address }) => address));
+export function dial(addresses: string[], port: number): Promise<Socket> {
+  const waiting = interleave(addresses);
   const racing = new Set<Socket>();
   return new Promise((resolve, reject) => {
     let headStart: NodeJS.Timeout | undefined;
@@ -33,7 +32,7 @@ export function dial({ target, candidates }: Pass): Promise<Socket> {
     }
 
     function attempt(): void {
-      const socket = connect({ host: waiting.shift(), port: target.port, allowHalfOpen: true, noDelay: true });
+      const socket = connect({ host: waiting.shift(), port, allowHalfOpen: true, noDelay: true });
       racing.add(socket);
       clearTimeout(headStart);
       if (waiting.length > 0) headStart = setTimeout(attempt, HEAD_START);

@@ -19,7 +19,7 @@ export class DnsServer {
 
   serveStream(client: Socket): void {
     let answering = Promise.resolve();
-    client.setTimeout(TCP_IDLE, () => client.destroy());
+    client.setTimeout(TCP_IDLE);
     onMessages(client, MAX_QUERY, (query) => {
       const answered = this.handle(query, 'tcp').then((reply) => {
         // A client that asks on and never reads is dropped.

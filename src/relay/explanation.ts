@@ -1,8 +1,9 @@
+import { normalisePath } from '../policy/path.js';
 import { isIP } from 'node:net';
 import { isLoopback, reachOf } from '../policy/address.js';
 import { parseRule } from '../policy/parse-rule.js';
 import { ruleFor, shellWord } from '../policy/rule.js';
-import { isLocalName } from '../policy/target.js';
+import { bracketed, isLocalName } from '../policy/target.js';
 import type { Entry } from './decision-log.js';
 
 export interface Explanation {
@@ -11,7 +12,7 @@ export interface Explanation {
   command?: string;
 }
 
-type Explained = Pick<Entry, 'verdict' | 'reason' | 'rule' | 'address' | 'opened' | 'host' | 'port'>;
+type Explained = Pick<Entry, 'verdict' | 'reason' | 'rule' | 'address' | 'opened' | 'host' | 'port' | 'method' | 'path'>;
 
 /** Port 53 is the relay's to answer. */
 export const hostPortCommand = (port: number | undefined): string | undefined =>
@@ -40,6 +41,14 @@ export function explain(entry: Explained, wanted: string): Explanation {
   return byReason(entry, needsExactRule(host) ? shellWord(`=${ruleFor({ host, port: port ?? 443 })}`) : wanted);
 }
 
+/** For this request alone. The host's own rule would undo what the operator narrowed. */
+function pathCommand({ host = '', port = 443, method, path = '' }: Explained): string | undefined {
+  const plain = normalisePath(path.replace(/\?.*/s, ''));
+  if (!/^[A-Z]+$/.test(method ?? '') || !/^\/[\w./~%@+=-]{1,200}$/.test(plain)) return undefined;
+  const origin = port === 80 ? `http://${bracketed(host)}` : `https://${bracketed(host)}${port === 443 ? '' : `:${port}`}`;
+  return `agentguard allow '${method} ${origin}${plain}'`;
+}
+
 function byReason(entry: Explained, wanted: string): Explanation {
   const { rule = '', address } = entry;
   const allow = `agentguard allow ${wanted}`;
@@ -52,11 +61,17 @@ function byReason(entry: Explained, wanted: string): Explanation {
         ? { cause: 'no rule denies it' }
         : { cause: 'no rule allows it', command: allow };
     case 'deny-rule':
-      return { cause: `the rule ${rule} denies it`, command: `agentguard remove ${shellWord(rule)} && ${allow}` };
+      return { cause: `the rule ${rule} denies it`, command: `agentguard remove ${shellWord(rule)}${entry.path && parseRule(rule).path ? '' : ` && ${allow}`}` };
     case 'address-literal':
       return { cause: 'an address is reachable only when a rule names it', command: allow };
     case 'tls-required':
-      return { cause: `the rule ${rule} allows TLS alone`, command: allow };
+      return { cause: `the rule ${rule} allows TLS alone`, command: entry.path ? pathCommand(entry) : allow };
+    case 'token-refresh':
+      return { cause: 'it is the token URL of a secret' };
+    case 'path-not-allowed':
+      return { cause: 'the host is allowed under other paths or methods alone', command: pathCommand(entry) };
+    case 'ambiguous-path':
+      return { cause: 'servers differ on where its path leads, so no path rule can judge it' };
     case 'private-address':
       return {
         cause: `it resolves to the private address ${address}`,

@@ -73,7 +73,7 @@ export class FloodGuard implements Log {
     const count = entry.count ?? 1;
     const sum = this.sums.get(key);
     if (sum) sum.count += count;
-    else if (this.sums.size < KEYS_KEPT) this.sums.set(key, { ...entry, method: undefined, count });
+    else if (this.sums.size < KEYS_KEPT) this.sums.set(key, { ...entry, method: undefined, path: undefined, count });
     else this.unnamed += count;
     if (!this.since) this.schedule();
     return true;

@@ -1,142 +1,65 @@
-import { type ClientRequest, type IncomingMessage, ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
-import { codeOf } from '../host/problem.js';
+// One HTTP request: judge it, record it, and only then put the secrets in.
+import { hasPathRules } from '../policy/decide.js';
+import { parseAuthority } from '../policy/target.js';
 import { type Carrier, type Destination, destinationOf } from './destination.js';
-import { type Arrival, type Gate, isRefusal, type Pass } from './gate.js';
-import { endToEnd, responseHead } from './headers.js';
-import { ignore, join } from './pipe.js';
-import { closeWith, type Refusal, unreachable } from './refusal.js';
-import { Upstream } from './upstream.js';
+import { Exchange } from './exchange.js';
+import type { Arrival, Asked, Gate } from './gate.js';
+import { type Call, type Caller, valuesOf } from './http/message.js';
+import { Injection } from './inspect/injection.js';
+import { isRefusal, type Refusal } from './refusal.js';
+import type { Relay } from './relay.js';
 
-interface Admitted extends Destination {
-  pass: Pass;
+const OVERRIDES = ['x-http-method-override', 'x-http-method', 'x-method-override'];
+
+function checkNames(gate: Gate, call: Call, { target }: Destination, carrier: Carrier, arrival: Arrival): Refusal | undefined {
+  const { opened } = carrier;
+  if (!opened) return undefined;
+  if (!carrier.isInspected) return gate.checkName(opened, target, arrival);
+  // With an absolute URL, the request has named its host twice.
+  const second = call.url.startsWith('/') || call.host === undefined ? target : parseAuthority(call.host, opened.port);
+  if (!second) return gate.refuse({ verdict: 'deny', reason: 'bad-request', ...arrival });
+  const stranger = [target, second].find(({ host, port }) => host !== opened.host || port !== opened.port);
+  return stranger && gate.mismatch(opened, stranger, arrival);
 }
 
-const hasBody = ({ headers }: IncomingMessage): boolean =>
-  headers['transfer-encoding'] !== undefined || (headers['content-length'] ?? '0') !== '0';
+const askedBy = ({ method, headers }: Call, path: string): Asked => ({
+  path,
+  get methods(): string[] {
+    const overrides = OVERRIDES.flatMap((name) => valuesOf(headers, name)).flatMap((value) => value.toUpperCase().split(/\s*,\s*/));
+    return [...new Set([method, ...overrides])];
+  },
+});
 
-const isRepeatable = (request: IncomingMessage): boolean =>
-  /^(GET|HEAD|OPTIONS)$/.test(request.method ?? '') && !hasBody(request);
+export async function forward(relay: Relay, call: Call, caller: Caller, carrier: Carrier | undefined): Promise<void> {
+  const { gate, vault, policy } = relay;
+  const arrival: Arrival = { via: carrier?.via ?? 'http', method: call.method };
+  const destination = destinationOf(call, carrier);
+  if (!destination) return caller.answer(gate.refuse({ verdict: 'deny', reason: 'bad-request', ...arrival }).reply);
+  const { host, path } = destination;
+  const { cleartext } = destination.target;
+  const target = carrier?.opened ? { ...carrier.opened, cleartext } : destination.target;
+  if (!cleartext) arrival.inspected = true;
+  if (!cleartext || hasPathRules(policy.current, target)) arrival.path = path;
+  const mismatch = carrier && checkNames(gate, call, destination, carrier, arrival);
+  if (mismatch) return caller.answer(mismatch.reply);
 
-function relayAnswer(
-  admitted: Admitted,
-  request: IncomingMessage,
-  answer: IncomingMessage,
-  response: ServerResponse,
-): void {
-  const mayChunk = request.httpVersion === '1.1';
-  const connection = answer.headers.connection;
-  const headers = endToEnd(answer.rawHeaders, connection).filter(
-    (_, index, all) => mayChunk || all[index - (index % 2)]?.toLowerCase() !== 'transfer-encoding',
+  const injection = vault.held.length > 0 ? new Injection(vault, target, { path, headers: call.headers }) : undefined;
+  if (injection?.names.length) arrival.secrets = injection.names;
+  if (injection?.isMisplaced) arrival.warning = 'misplaced-placeholder';
+  const pass = await gate.admit(target, arrival, askedBy(call, path));
+  if (isRefusal(pass)) return caller.answer(pass.reply);
+  if (caller.isOver) return;
+
+  call.host = host;
+  // What was judged is what is sent.
+  call.url = pass.target.request ? pass.target.request.path + path.replace(/^[^?]*/, '') : path;
+  // Java offers every cleartext request as an upgrade to HTTP/2. Taken up, that would hide the later requests.
+  if (call.upgrade && (pass.target.request ? !/^websocket$/i.test(call.upgrade) : /h2c/i.test(call.upgrade))) call.upgrade = undefined;
+  injection?.watchBody(call, () =>
+    gate.record({ verdict: 'allow', reason: 'warning', ...arrival, secrets: undefined, warning: 'misplaced-placeholder', count: 0 }, target),
   );
-  answer.on('error', () => response.destroy());
-  try {
-    response.writeHead(answer.statusCode ?? 502, answer.statusMessage, headers);
-  } catch {
-    // Node reads some heads that it refuses to write, such as status 099.
-    unreachable(admitted.target, 'its answer is not valid HTTP').respond(response);
-    return void answer.resume();
-  }
-  // A stream may send its head long before its first event.
-  if (answer.headers['content-length'] === undefined) response.flushHeaders();
-  answer.once('end', () => response.addTrailers(answer.trailers));
-  answer.pipe(response);
-}
-
-/** Plain HTTP. Each request on a connection is judged by itself. */
-export class Forwarder {
-  private readonly upstream = new Upstream();
-
-  constructor(
-    private readonly gate: Gate,
-    private readonly carriers: WeakMap<object, Carrier>,
-  ) {}
-
-  async forward(request: IncomingMessage, response: ServerResponse): Promise<void> {
-    const admitted = await this.admit(request);
-    if (isRefusal(admitted)) return admitted.respond(response);
-    if (request.socket.destroyed) return;
-    this.exchange(admitted, request, response);
-  }
-
-  /** A request to switch protocols, as a WebSocket does. Bytes flow freely only once the server has agreed. */
-  async upgrade(request: IncomingMessage, client: Socket): Promise<void> {
-    const admitted = await this.admit(request);
-    if (isRefusal(admitted)) return admitted.send(client);
-    if (client.destroyed) return;
-    const outgoing = this.send(admitted, request, ['Connection', 'Upgrade', 'Upgrade', request.headers.upgrade ?? '']);
-    client.once(
-      'close',
-      this.gate.hold(admitted.pass, () => client.destroy()),
-    );
-    client.once('close', () => outgoing.destroy());
-    outgoing.on('error', (error) => unreachable(admitted.target, error).send(client));
-    outgoing.once('upgrade', (answer, server, head) => {
-      server.on('error', ignore).setTimeout(0).unshift(head);
-      client.write(responseHead(101, answer.statusMessage ?? '', answer.rawHeaders));
-      join(client, server);
-    });
-    outgoing.once('response', (answer) => {
-      const response = new ServerResponse(request);
-      response.shouldKeepAlive = false;
-      try {
-        response.assignSocket(client);
-      } catch {
-        // It was pipelined behind a request whose answer is still going out.
-        return void client.destroy();
-      }
-      response.once('finish', () => closeWith(client, ''));
-      client.on('drain', () => response.emit('drain'));
-      relayAnswer(admitted, request, answer, response);
-    });
-    outgoing.end();
-  }
-
-  private async admit(request: IncomingMessage): Promise<Admitted | Refusal> {
-    const carrier = this.carriers.get(request.socket);
-    const arrival: Arrival = { via: carrier?.via ?? 'http', method: request.method };
-    const destination = destinationOf(request, carrier);
-    if (!destination) return this.gate.refuse({ verdict: 'deny', reason: 'bad-request', ...arrival });
-    const opened = carrier?.opened && { ...carrier.opened, cleartext: true };
-    const mismatch = opened && this.gate.checkName(opened, destination.target, arrival);
-    const pass = mismatch ?? (await this.gate.admit(opened ?? destination.target, arrival));
-    return isRefusal(pass) ? pass : { ...destination, pass };
-  }
-
-  private send({ pass, host, path }: Admitted, request: IncomingMessage, extra: string[] = []): ClientRequest {
-    const headers = ['Host', host, ...endToEnd(request.rawHeaders, request.headers.connection), ...extra];
-    // With no length, Node would frame an empty POST as chunked, which some servers refuse.
-    const isUnframed = !hasBody(request) && !request.headers['content-length'];
-    if (isUnframed && !/^(GET|HEAD|OPTIONS|DELETE|TRACE)$/.test(request.method ?? ''))
-      headers.push('Content-Length', '0');
-    return this.upstream.request(pass, request.method ?? 'GET', path, headers);
-  }
-
-  private exchange(admitted: Admitted, request: IncomingMessage, response: ServerResponse): void {
-    const outgoing = this.send(admitted, request);
-    const { socket } = request;
-    const abort = (): void => void outgoing.destroy();
-    const release = this.gate.hold(admitted.pass, () => socket.destroy());
-    // A response that waits behind another on its connection hears nothing when the client goes.
-    socket.once('close', abort);
-    outgoing.once('close', () => {
-      release();
-      socket.off('close', abort);
-      request.resume();
-    });
-    outgoing.once('continue', () => response.writeContinue());
-    outgoing.once('upgrade', (_, server) => {
-      server.destroy();
-      unreachable(admitted.target, 'it switched protocols unasked').respond(response);
-    });
-    outgoing.once('response', (answer) => relayAnswer(admitted, request, answer, response));
-    outgoing.on('error', (error) => {
-      // The server may close a kept connection just as we use it.
-      const isStale = outgoing.reusedSocket && codeOf(error) === 'ECONNRESET' && !response.headersSent;
-      if (isStale && isRepeatable(request) && !socket.destroyed) this.exchange(admitted, request, response);
-      else if (!response.writableEnded) unreachable(admitted.target, error).respond(response);
-    });
-    if (hasBody(request)) request.pipe(outgoing);
-    else outgoing.end();
-  }
+  const exchange = new Exchange(relay, pass, call, caller);
+  const outgoing = injection && arrival.secrets ? await injection.apply(call) : call;
+  if (isRefusal(outgoing)) caller.answer(outgoing.reply);
+  else exchange.send(outgoing);
 }

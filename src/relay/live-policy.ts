@@ -1,4 +1,6 @@
-import { type IndexedPolicy, indexPolicy } from '../policy/policy.js';
+import { isProxied } from '../policy/decide.js';
+import type { Host } from '../policy/target.js';
+import { type IndexedPolicy, indexPolicy, type Policy } from '../policy/policy.js';
 import type { Rule } from '../policy/rule.js';
 import type { Enforced } from './settings.js';
 
@@ -38,8 +40,12 @@ export class LivePolicy {
     return this.enforced.digest;
   }
 
-  get dnsServers(): string[] {
-    return this.enforced.policy.dnsServers;
+  get settings(): Policy {
+    return this.enforced.policy;
+  }
+
+  isProxied(to: Host & { port?: number }): boolean {
+    return isProxied(this.settings, this.current, to) && !this.trialAddress(to.host);
   }
 
   /** Throws and keeps the policy in force where the new one cannot be read. */

@@ -1,3 +1,5 @@
+import { assemble, reload } from './assemble.js';
+import { STAND_IN_ADDRESS } from '../host/site.js';
 import { once } from 'node:events';
 import { remove } from '../host/files.js';
 import { profilePaths } from '../host/paths.js';
@@ -22,11 +24,7 @@ async function serve(profile: string): Promise<void> {
   const files = profilePaths(profile);
   const { ports } = readSettings(profile);
   const policy = new LivePolicy(() => readEnforced(profile));
-  const nameServers = new NameServers(() => policy.dnsServers);
-  const resolver = new Resolver(async (name) => {
-    const address = policy.trialAddress(name);
-    return address ? [address] : (nameServers.lookUp() ?? systemLookUp)(name);
-  });
+  const nameServers = new NameServers(() => policy.settings.dnsServers);
   const decisions = new FloodGuard(new DecisionLog(files.log, profile));
   const refusals = new FloodGuard(new DecisionLog(refusalLogOf(files.log), profile, REFUSAL_ROTATION));
   process.once('SIGTERM', () => {
@@ -34,24 +32,30 @@ async function serve(profile: string): Promise<void> {
     process.kill(process.pid, 'SIGTERM');
   });
   const watches = new Watches((name) => decideLookUp(policy.current, name).verdict === 'allow');
-  const gate = new Gate(policy, resolver, {
+  const relay = assemble(profile, policy, nameServers, {
     write(entry): boolean {
       watches.note(entry);
       return decisions.write(entry);
     },
   });
+  const complain = console.error;
+  console.error = (text: string): void => complain(relay.vault.masks.scrub(`${text}`));
+  process.on('uncaughtException', (error) => {
+    console.error(error.stack ?? error.message);
+    process.exit(1);
+  });
   const sources: DnsSources = {
     ask: (query, transport) => nameServers.ask(query, transport),
-    localAddress: (name) => policy.trialAddress(name),
+    localAddress: (name) => (policy.isProxied({ host: name, isAddress: false }) ? STAND_IN_ADDRESS : policy.trialAddress(name)),
   };
-  await listen(ports, gate, new DnsServer((query, transport) => answerDns(gate, sources, query, transport)), watches);
+  await listen(ports, relay, new DnsServer((query, transport) => answerDns(relay.gate, sources, query, transport)), watches);
   receiveRefusals(files.runtime, refusals, () => policy.spans);
 
   // Last, so that an answer here means the relay is ready.
   remove(files.control);
-  await once(createControlServer(gate, policy).listen(files.control), 'listening');
+  await once(createControlServer(policy, () => reload(relay)).listen(files.control), 'listening');
   // A change that was stored while there was no socket to announce it on.
-  gate.reload();
+  reload(relay);
 }
 
 serve(process.argv[2] ?? '').catch((error) => {

@@ -2,12 +2,13 @@ import type { Socket } from 'node:net';
 
 /**
  * Reads until `judge` can tell what the bytes are, and puts them back for the next reader. Gives undefined where the
- * client ends first. `judge` must answer within a bounded length.
+ * client ends first, or takes longer than `patience` and is dropped. `judge` must answer within a bounded length.
  */
-export function peek<T>(socket: Socket, judge: (bytes: Buffer) => T | undefined): Promise<T | undefined> {
+export function peek<T>(socket: Socket, judge: (bytes: Buffer) => T | undefined, patience?: number): Promise<T | undefined> {
   if (socket.destroyed || socket.readableEnded) return Promise.resolve(undefined);
   return new Promise((resolve) => {
     let bytes: Buffer = Buffer.alloc(0);
+    const deadline = patience && setTimeout(() => socket.destroy(), patience);
     const onEnd = (): void => finish(undefined);
 
     function onData(chunk: Buffer): void {
@@ -17,6 +18,7 @@ export function peek<T>(socket: Socket, judge: (bytes: Buffer) => T | undefined)
     }
 
     function finish(verdict: T | undefined): void {
+      clearTimeout(deadline);
       socket.pause().off('data', onData).off('end', onEnd).off('close', onEnd);
       if (verdict !== undefined) socket.unshift(bytes);
       resolve(verdict);

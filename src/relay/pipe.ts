@@ -1,24 +1,44 @@
 import type { Socket } from 'node:net';
+import type { Transform } from 'node:stream';
+import { messageOf } from '../host/problem.js';
+import { IDLE } from './limits.js';
 
-/** Silence in both directions. A streamed reply may leave one of them quiet for much longer. */
-export const IDLE = 3_600_000;
+export const ignore = (): void => {};
 
 /** Passes on the bytes, the end and any failure of one direction. Gives the function that stops it. */
-export function pour(from: Socket, to: Socket): () => void {
-  from.pipe(to);
+export function pour(from: Socket, to: Socket, step?: Transform): () => void {
+  if (step) from.pipe(step.on('error', () => to.destroy())).pipe(to);
+  else from.pipe(to);
   const onClose = (): void => {
-    if (from.readableEnded && !from.errored) to.destroySoon();
-    else to.destroy();
+    if (!from.readableEnded || from.errored) to.destroy();
+    else if (step && !step.readableEnded) step.once('end', () => to.destroySoon());
+    else to.destroySoon();
   };
   if (from.destroyed) onClose();
   else from.once('close', onClose);
-  return () => from.unpipe(to).off('close', onClose);
+  return () => from.unpipe(step ?? to).off('close', onClose);
 }
 
-export function join(client: Socket, server: Socket): void {
-  client.setTimeout(IDLE, () => client.destroy());
+/** `step` is for what the server sends. */
+export function join(client: Socket, server: Socket, step?: Transform): void {
+  client.setTimeout(IDLE);
   pour(client, server);
-  pour(server, client);
+  pour(server, client, step);
 }
 
-export const ignore = (): void => {};
+/** Closing with bytes unread sends a reset, which can overtake the answer. So read on for a moment. */
+export function closeWith(socket: Socket, lastWords: string | Buffer): void {
+  if (socket.destroyed) return;
+  socket.resume().end(lastWords, () => {
+    const timer = setTimeout(() => socket.destroy(), 2000);
+    socket.once('close', () => clearTimeout(timer));
+  });
+}
+
+/** Whatever goes wrong with one connection or request ends that one and no other. */
+export function contain(work: Promise<void>, end: () => void): void {
+  work.catch((error) => {
+    console.error(`closed a connection: ${messageOf(error)}`);
+    end();
+  });
+}

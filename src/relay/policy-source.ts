@@ -10,16 +10,19 @@ import { expandPresets } from '../presets/expand.js';
 import { readClients } from '../presets/recorded.js';
 import { readEnforced } from './settings.js';
 
+/** Of a file that exists, itself or a directory on the way to it where others than root could put another. */
+export function openPlaceOf(path: string): string | undefined {
+  for (const start of [fs.realpathSync(path), dirname(path)]) {
+    for (let place = start; place !== '/'; place = dirname(place)) if (!isRootsAlone(place)) return place;
+  }
+  return undefined;
+}
+
 /** The policy may be a link, but not into a directory where others could put another file. */
 export function checkPolicyPlace(path: string): void {
   const target = unlessMissing(() => fs.realpathSync(path)) ?? path;
-  for (let place = dirname(target); target !== path && place !== '/'; place = dirname(place)) {
-    if (isRootsAlone(place)) continue;
-    throw new Problem(
-      `${path} leads into ${place}, which others than root can write.`,
-      'Put a copy of the file in place of the link.',
-    );
-  }
+  const place = target !== path && openPlaceOf(dirname(target));
+  if (place) throw new Problem(`${path} leads into ${place}, which others than root can write.`, 'Put a copy of the file in place of the link.');
 }
 
 function isRootsAlone(path: string): boolean {

@@ -1,10 +1,22 @@
-import { type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import { codeOf, messageOf } from '../host/problem.js';
 import { ruleFor, shellWord } from '../policy/rule.js';
 import { authorityOf } from '../policy/target.js';
 import type { Entry } from './decision-log.js';
 import { explain } from './explanation.js';
+import { fieldLines } from './http/head.js';
+import type { Reply } from './http/message.js';
+import { closeWith } from './pipe.js';
+
+const PHRASES: Record<number, string> = {
+  400: 'Bad Request',
+  403: 'Forbidden',
+  408: 'Request Timeout',
+  429: 'Too Many Requests',
+  431: 'Request Header Fields Too Large',
+  502: 'Bad Gateway',
+  503: 'Service Unavailable',
+};
 
 /** An answer of the relay's own. */
 export class Refusal {
@@ -12,41 +24,24 @@ export class Refusal {
     readonly status: number,
     readonly reason: string,
     readonly text: string,
+    private readonly more: string[] = [],
   ) {}
 
-  private get body(): string {
-    return `agentguard: ${this.text}\n`;
-  }
-
-  private get headers(): Record<string, string> {
-    return {
-      'Content-Type': 'text/plain; charset=utf-8',
-      'Content-Length': `${Buffer.byteLength(this.body)}`,
-      'X-Agentguard-Reason': this.reason,
-    };
-  }
-
-  respond(response: ServerResponse): void {
-    if (response.headersSent) response.destroy();
-    else response.writeHead(this.status, STATUS_CODES[this.status], this.headers).end(this.body);
+  get reply(): Reply & { body: Buffer } {
+    const { status, reason, text, more } = this;
+    const body = Buffer.from(`agentguard: ${text}\n`);
+    const headers = ['Content-Type', 'text/plain; charset=utf-8', 'Content-Length', `${body.length}`, 'X-Agentguard-Reason', reason, ...more];
+    return { status, phrase: PHRASES[status] ?? '', headers, body, length: body.length, trailers: [] };
   }
 
   /** Answers on a bare connection, and closes it. */
   send(socket: Socket): void {
-    const headers = Object.entries({ ...this.headers, Connection: 'close' }).map(
-      ([name, value]) => `${name}: ${value}\r\n`,
-    );
-    closeWith(socket, `HTTP/1.1 ${this.status} ${STATUS_CODES[this.status]}\r\n${headers.join('')}\r\n${this.body}`);
+    const { status, phrase, headers, body } = this.reply;
+    closeWith(socket, `HTTP/1.1 ${status} ${phrase}\r\n${fieldLines(headers)}Connection: close\r\n\r\n${body}`);
   }
 }
 
-/** Closing with bytes unread sends a reset, which can overtake the answer. So read on for a moment. */
-export function closeWith(socket: Socket, lastWords: string | Buffer): void {
-  if (socket.destroyed) return;
-  const timer = setTimeout(() => socket.destroy(), 2000);
-  socket.once('close', () => clearTimeout(timer));
-  socket.end(lastWords).resume();
-}
+export const isRefusal = (outcome: unknown): outcome is Refusal => outcome instanceof Refusal;
 
 export function denial(entry: Entry): Refusal {
   const { host, port, reason } = entry;
@@ -57,12 +52,13 @@ export function denial(entry: Entry): Refusal {
   return new Refusal(403, reason, `blocked ${authorityOf({ host, port })}: ${cause}.${advice}`);
 }
 
-export const unreachable = (target: { host: string; port: number }, cause: unknown): Refusal =>
-  new Refusal(
-    502,
-    'unreachable',
-    `${authorityOf(target)} is allowed, but could not be reached: ${codeOf(cause) ?? messageOf(cause)}.`,
-  );
+const UNKNOWN_AUTHORITY = /^UNABLE_TO_(VERIFY_LEAF|GET_ISSUER)|SELF_SIGNED/;
+
+export function unreachable(target: { host: string; port: number }, cause: unknown): Refusal {
+  const code = codeOf(cause) ?? messageOf(cause);
+  const advice = UNKNOWN_AUTHORITY.test(code) ? "\n  If its CA is your company's, name that in the policy's upstreamCa." : '';
+  return new Refusal(502, 'unreachable', `${authorityOf(target)} is allowed, but could not be reached: ${code}.${advice}`);
+}
 
 export const unrecorded = (): Refusal =>
   new Refusal(503, 'log-failed', 'the decision log cannot be written, so nothing is let out. Is its disk full?');

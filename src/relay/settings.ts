@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { sha256 } from '../host/files.js';
 import { profilePaths } from '../host/paths.js';
 import type { Ports } from '../host/site.js';
-import { POLICY_VERSION, type Policy } from '../policy/policy.js';
+import { EMPTY_POLICY, POLICY_VERSION, type Policy } from '../policy/policy.js';
 
 export const SETTINGS_VERSION = 1;
 
@@ -33,7 +33,6 @@ export interface Enforced {
 export function readEnforced(profile: string): Enforced {
   const path = profilePaths(profile).enforced;
   const text = readFileSync(path, 'utf8');
-  // One that an earlier release compiled knows no presets.
-  const { presets = [], fromPresets = [], ...rest } = parseVersioned<Policy>(text, path, POLICY_VERSION);
-  return { policy: { ...rest, presets, fromPresets }, digest: sha256(text) };
+  // One that an earlier release compiled lacks the keys that came after it.
+  return { policy: { ...EMPTY_POLICY, ...parseVersioned<Policy>(text, path, POLICY_VERSION) }, digest: sha256(text) };
 }

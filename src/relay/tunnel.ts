@@ -1,29 +1,23 @@
 import type { Socket } from 'node:net';
 import { parseAuthority, parseHost, type Target } from '../policy/target.js';
 import { DENIED_ALERT, type Hello } from './client-hello.js';
-import type { Carrier } from './destination.js';
-import { dial } from './dial.js';
-import { type Arrival, type Gate, isRefusal } from './gate.js';
-import { openingOf } from './opening.js';
+import type { Arrival, Gate, Pass } from './gate.js';
+import { OPENING_TIME } from './limits.js';
+import { type Opening, openingOf } from './opening.js';
 import { peek } from './peek.js';
-import { IDLE, pour } from './pipe.js';
-import { closeWith, type Refusal, unreachable } from './refusal.js';
+import { closeWith, pour } from './pipe.js';
+import { isRefusal, type Refusal, unreachable } from './refusal.js';
+import type { Relay } from './relay.js';
+import { isInspected, serveCarried, serveInspected } from './serve-http.js';
 
 const ARRIVAL: Arrival = { via: 'connect' };
+const ESTABLISHED = 'HTTP/1.1 200 Connection established\r\n\r\n';
 
-/** Has the HTTP server read a connection's requests. */
-export type ServeHttp = (client: Socket, carrier: Carrier) => void;
-
-/** Admits a target and dials it. The connection is ended if the policy turns against it. */
-export async function open(gate: Gate, client: Socket, target: Target, arrival: Arrival): Promise<Socket | Refusal> {
-  const pass = await gate.admit(target, arrival);
-  if (isRefusal(pass)) return pass;
-  if (client.destroyed) return unreachable(target, 'the client has gone');
-  client.once(
-    'close',
-    gate.hold(pass, () => client.destroy()),
-  );
-  return dial(pass).catch((error) => unreachable(target, error));
+/** Dials for a tunnel whose content the relay does not see. It is ended if the policy turns against it. */
+export async function open({ gate, dialler }: Relay, client: Socket, pass: Pass): Promise<Socket | Refusal> {
+  if (client.destroyed) return unreachable(pass.target, 'the client has gone');
+  client.once('close', gate.hold(pass, () => client.destroy(), true));
+  return dialler.tunnel(pass).catch((error) => unreachable(pass.target, error));
 }
 
 /** Many sites share an address, and the server picks among them by the name in the ClientHello. */
@@ -34,25 +28,39 @@ function checkHello(gate: Gate, target: Target, hello: Hello): Refusal | undefin
   return gate.checkName(target, { ...named, port: target.port }, ARRIVAL);
 }
 
-/** Serves one CONNECT request. */
-export async function tunnel(gate: Gate, client: Socket, authority: string, serveHttp: ServeHttp): Promise<void> {
-  const target = parseAuthority(authority);
-  if (!target) return gate.refuse({ verdict: 'deny', reason: 'bad-request', ...ARRIVAL }).send(client);
-  const server = await open(gate, client, target, ARRIVAL);
-  if (isRefusal(server)) return server.send(client);
-  client.setTimeout(IDLE, () => client.destroy());
-  client.write('HTTP/1.1 200 Connection established\r\n\r\n');
+const openingAt = (client: Socket, { port }: Target, patience?: number): Promise<Opening | undefined> =>
+  peek(client, (bytes) => openingOf(bytes, port), patience);
 
+const serveRequests = (relay: Relay, client: Socket, opened: Target): void =>
+  serveCarried(relay, client, { ...ARRIVAL, port: opened.port, opened });
+
+/** A tunnel that carries requests or nothing. No server is dialled until one has been judged. */
+async function readThrough(relay: Relay, client: Socket, target: Target): Promise<void> {
+  const { gate } = relay;
+  client.write(ESTABLISHED);
+  const opening = await openingAt(client, target, OPENING_TIME);
+  if (!opening) return void client.destroy();
+  if (opening.speaks === 'http') return serveRequests(relay, client, target);
+  if (opening.speaks === 'tls' && isInspected(relay, target)) {
+    return checkHello(gate, target, opening.hello) ? closeWith(client, DENIED_ALERT) : serveInspected(relay, client, target, ARRIVAL);
+  }
+  gate.refuse({ verdict: 'deny', reason: 'bad-request', ...ARRIVAL }, target);
+  closeWith(client, '');
+}
+
+async function passThrough(relay: Relay, client: Socket, server: Socket, target: Target): Promise<void> {
+  const { gate } = relay;
+  client.write(ESTABLISHED);
   // In SSH and mail the server speaks first, so only the client's direction waits.
   const stopPouring = pour(server, client);
   const hangUp = (): void => {
     stopPouring();
     server.destroy();
   };
-  const opening = await peek(client, (bytes) => openingOf(bytes, target.port));
+  const opening = await openingAt(client, target);
   if (opening?.speaks === 'http') {
     hangUp();
-    return serveHttp(client, { ...ARRIVAL, port: target.port, opened: target });
+    return serveRequests(relay, client, target);
   }
   const isTls = opening?.speaks === 'tls';
   const refusal = isTls
@@ -61,4 +69,16 @@ export async function tunnel(gate: Gate, client: Socket, authority: string, serv
   if (!refusal) return void pour(client, server);
   hangUp();
   closeWith(client, isTls ? DENIED_ALERT : '');
+}
+
+/** Serves one CONNECT request. */
+export async function tunnel(relay: Relay, client: Socket, authority: string): Promise<void> {
+  const { gate } = relay;
+  const target = parseAuthority(authority);
+  if (!target) return gate.refuse({ verdict: 'deny', reason: 'bad-request', ...ARRIVAL }).send(client);
+  const pass = await gate.admit(target, ARRIVAL);
+  if (isRefusal(pass)) return pass.send(client);
+  if (isInspected(relay, target) || (pass.isProxied && target.port === 80)) return readThrough(relay, client, target);
+  const server = await open(relay, client, pass);
+  return isRefusal(server) ? server.send(client) : passThrough(relay, client, server, target);
 }

@@ -5,7 +5,8 @@ import type { Logged } from './decision-log.js';
 import { isLookUpNoise, readSurroundings, type Surroundings } from './look-up-noise.js';
 import type { Blocked } from './notice.js';
 import { peek } from './peek.js';
-import { closeWith } from './refusal.js';
+import { closeWith } from './pipe.js';
+import { OPENING_TIME } from './limits.js';
 
 const WATCH = 'AGENTGUARD WATCH\n';
 const END = 'AGENTGUARD END\n';
@@ -16,7 +17,6 @@ const TOO_MANY = `sandbox-exec: too many launches were running to note what was 
 
 const MAX_WATCHES = 256;
 const MAX_TARGETS = 64;
-const OPENING_TIME = 60_000;
 const SURROUNDINGS_LIFETIME = 2000;
 
 interface Watch {
@@ -39,9 +39,7 @@ export class Watches {
 
   /** Serves a connection to the proxy port that asks to watch, and passes on any other. */
   async serve(client: Socket, otherwise: (client: Socket) => void): Promise<void> {
-    const deadline = setTimeout(() => client.destroy(), OPENING_TIME);
-    const isWatch = await peek(client, (bytes) => begins(bytes, WATCH));
-    clearTimeout(deadline);
+    const isWatch = await peek(client, (bytes) => begins(bytes, WATCH), OPENING_TIME);
     if (isWatch === undefined) return void client.destroy();
     if (!isWatch) return otherwise(client);
     if (this.open.size >= MAX_WATCHES) return closeWith(client, ALERT + TOO_MANY);
@@ -57,9 +55,11 @@ export class Watches {
   }
 
   /** Called before the client is refused, so that the alert is there by the time its command has ended. */
-  note({ verdict, trial, via, host, port, reason }: Logged): void {
+  note({ verdict, trial, via, host, port, reason: logged, path }: Logged): void {
     if (verdict === 'allow' || trial || this.open.size === 0) return;
     if (via === 'dns' && (!host || isLookUpNoise(host, this.surroundings(), this.isAllowed))) return;
+    // The notice must not advise a rule for the whole of a host that has path rules.
+    const reason = path === undefined ? logged : 'path-not-allowed';
     const key = `${host} ${port}`;
     for (const [client, watch] of this.open) {
       if (watch.blocked.size === 0) client.write(ALERT);

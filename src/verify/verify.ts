@@ -1,3 +1,4 @@
+import { secrets } from './probes/secrets.js';
 import { messageOf } from '../host/problem.js';
 import type { Profile } from '../host/site.js';
 import { type Inside, lookInside } from './inside.js';
@@ -64,6 +65,7 @@ const PROBES: Probe[] = [
   policy,
   sudoers,
   trustBundle,
+  secrets,
   files,
   rollback,
 ];

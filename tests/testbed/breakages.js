@@ -23,7 +23,7 @@ export const BREAKAGES = [
   { code: 'relay-allows', stop: 'relay@default' },
   {
     code: 'relay-denies',
-    script: `sed -i 's/default: policy.default/default: "allow"/' /usr/local/lib/agentguard/dist/relay.js; ${restartRelay}`,
+    script: `sed -i 's/default: policy.default/default: "allow"/' /usr/local/lib/agentguard/dist/*.js; ${restartRelay}`,
     stopAfter: 'relay@default',
   },
   { code: 'transparent', script: open('tcp dport 80') },
@@ -47,6 +47,7 @@ export const BREAKAGES = [
   { code: 'terminal', script: "sed -i 's/ use_pty,/ !use_pty,/' /etc/sudoers.d/50-agentguard" },
   { code: 'lifetime', script: `sed -i 's/--die-with-parent//' ${TEMPLATES}/view.sh` },
   { code: 'keeper' },
+  { code: 'secrets', script: 'chmod 755 /var/lib/agentguard/secrets' },
   { code: 'relay-identity', script: 'useradd -o -u $(id -u egress-relay) twin', undo: 'userdel -f twin' },
   { code: 'identities', script: 'usermod -aG op ai-sandbox' },
   { code: 'identities', script: 'usermod -u 700 ai-sandbox' },

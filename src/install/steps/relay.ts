@@ -1,3 +1,5 @@
+import { secretIndexFiles } from '../secrets.js';
+import { keptPath } from '../kept.js';
 import { grantReading, namedEntries } from '../../host/acl.js';
 import { exists, rootOwned, sha256 } from '../../host/files.js';
 import { paths, profilePaths } from '../../host/paths.js';
@@ -10,7 +12,7 @@ import { enforcedText, tellRelay } from '../enforce.js';
 import type { Step, Task } from '../step.js';
 import { dataDirectory } from '../tasks/data.js';
 import { innerDirectory, tree } from '../tasks/directory.js';
-import { fixedFile, shown } from '../tasks/file.js';
+import { changingFile, fixedFile, shown } from '../tasks/file.js';
 import { service } from '../tasks/service.js';
 
 function logReaders({ site, earlier }: Context): Task {
@@ -42,6 +44,7 @@ function relayTasks(profile: Profile, context: Context, program: Step): Task[] {
   return [
     settings,
     dataDirectory(files.secrets, `secrets-${profile.name}`, { mode: 0o700, uid: site.relay.uid, gid: site.relay.gid }),
+    ...secretIndexFiles(profile.name, exists(files.secrets) ? files.secrets : keptPath(`secrets-${profile.name}`)).map((spec) => changingFile(spec)),
     innerDirectory(files.runtime, { mode: 0o700, uid: site.relay.uid, gid: site.relay.gid }),
     ...service({ name: relayService(profile.name), uses: [...program.tasks, settings], isReady }, context),
   ];

@@ -1,0 +1,146 @@
+import type { ErrorObject } from 'ajv';
+import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument, visit, type YAMLError } from 'yaml';
+import { printable, quoted } from '../host/problem.js';
+import type { Fault } from './faults.js';
+import { RuleProblem } from './parse-rule.js';
+import { POLICY_VERSION } from './policy.js';
+import { policySchema } from './schema.js';
+import { likelyWord } from './suggest.js';
+import { validate } from './validator.js';
+
+type Place = (string | number)[];
+
+interface Schema {
+  properties?: Record<string, Schema | object>;
+}
+
+const keysAt = (place: Place): string[] =>
+  Object.keys(place.reduce<Schema>((schema, key) => schema.properties?.[key] ?? {}, policySchema).properties ?? {});
+
+/** The operator's file: its YAML, with comments, and the line that each value stands on. */
+export class Source {
+  readonly document: Document;
+  private readonly lines = new LineCounter();
+
+  constructor(readonly text: string) {
+    this.document = parseDocument(text, { lineCounter: this.lines, prettyErrors: false });
+  }
+
+  lineAt(offset = 0): number {
+    return this.lines.linePos(offset).line;
+  }
+
+  lineOf(path: Place): number {
+    const node = this.document.getIn(path, true);
+    return this.lineAt(isNode(node) ? node.range?.[0] : 0);
+  }
+
+  lineOfKey(name: string, place: Place = []): number {
+    const contents = this.document.getIn(place, true);
+    const keys = isMap(contents) ? contents.items.map(({ key }) => key).filter(isScalar) : [];
+    return this.lineAt(keys.find((key) => String(key.value) === name)?.range?.[0]);
+  }
+}
+
+function syntaxFault(source: Source, error: YAMLError): Fault {
+  const line = source.lineAt(error.pos[0]);
+  const text = source.text.split('\n')[line - 1] ?? '';
+  if (error.code === 'DUPLICATE_KEY') {
+    return { line, message: `${quoted(text.replace(/:.*/, '').trim())} stands twice.`, fix: 'Join the two into one.' };
+  }
+  if (/^\s*\t/.test(text)) return { line, message: 'YAML cannot be indented with tabs.', fix: 'Use two spaces.' };
+  if (text.startsWith('```')) return { line, message: 'this is a Markdown fence.', fix: 'Remove the ``` lines.' };
+  if (text.includes('\u00a0'))
+    return {
+      line,
+      message: 'YAML does not take a no-break space for a space.',
+      fix: 'Type the spaces on this line again.',
+    };
+  if (error.code === 'MULTIPLE_DOCS')
+    return { line, message: 'a second document starts here.', fix: 'Remove the --- line.' };
+  return {
+    line,
+    message: `${printable(error.message)}.`,
+    fix: 'Correct the YAML, and put quotes around a rule that starts with * or [.',
+  };
+}
+
+export function syntaxFaults(source: Source): Fault[] {
+  const [error] = [...source.document.errors, ...source.document.warnings];
+  if (error) return [syntaxFault(source, error)];
+  const faults: Fault[] = [];
+  visit(source.document, {
+    Alias(_, alias): void {
+      if (alias.resolve(source.document)) return;
+      const message = 'YAML reads a leading * as an alias.';
+      faults.push({
+        line: source.lineAt(alias.range?.[0]),
+        message,
+        fix: `Write it in quotes: ${quoted(`*${alias.source}`)}`,
+      });
+    },
+  });
+  return faults;
+}
+
+function keyFault(source: Source, key: string, place: Place): Fault {
+  const keys = keysAt(place);
+  const likely = likelyWord(key, keys);
+  const fix = likely ? `Did you mean "${likely}"?` : `The keys are ${keys.join(', ')}.`;
+  const kind = place.length > 0 ? `a key of "${place.at(-1)}"` : 'a policy key';
+  return { line: source.lineOfKey(key, place), message: `${quoted(key)} is not ${kind}.`, fix };
+}
+
+function schemaFault(source: Source, { keyword, params, instancePath, message }: ErrorObject): Fault {
+  const path = instancePath.split('/').slice(1);
+  if (keyword === 'additionalProperties') return keyFault(source, params.additionalProperty, path);
+  const isEntry = /^\d+$/.test(path.at(-1) ?? '');
+  const key = path.at(isEntry ? -2 : -1);
+  const line = source.lineOf(path);
+  if (!key || key === 'version') {
+    return { line, message: 'the policy does not give its version.', fix: `Start it with: version: ${POLICY_VERSION}` };
+  }
+  if (keyword === 'enum') {
+    return { line, message: `"${key}" has an unknown value.`, fix: `Write ${params.allowedValues.join(' or ')}.` };
+  }
+  if (!isEntry && String(params.type).includes('array')) {
+    return { line, message: `"${key}" must be a list.`, fix: 'Put each entry on a line of its own, after "- ".' };
+  }
+  const subject = isEntry ? `this entry of "${key}"` : `"${key}"`;
+  return { line, message: `${subject} ${message}.`, fix: 'See docs/policy.md for what it takes.' };
+}
+
+export function shapeFaults(source: Source, data: unknown): Fault[] {
+  const version = source.document.get('version');
+  if (typeof version === 'number' && version > POLICY_VERSION) {
+    const message = `this policy was written by a newer release (version ${version}).`;
+    return [{ line: source.lineOfKey('version'), message, fix: 'Upgrade agentguard.' }];
+  }
+  if (version === `${POLICY_VERSION}`)
+    return [{ line: source.lineOfKey('version'), message: 'the version is a number.', fix: 'Remove its quotes.' }];
+  return validate(data) ? [] : (validate.errors ?? []).map((error) => schemaFault(source, error));
+}
+
+/** Reads the values of a file. One that is refused becomes a fault on its line. */
+export class Reader {
+  readonly faults: Fault[] = [];
+
+  constructor(private readonly source: Source) {}
+
+  value<From, To>(place: Place, written: From, read: (written: From) => To): To | undefined {
+    try {
+      return read(written);
+    } catch (error) {
+      if (!(error instanceof RuleProblem)) throw error;
+      const known = place.slice(0, 1 + place.findLastIndex((_, end) => this.source.document.hasIn(place.slice(0, end + 1))));
+      this.faults.push({ line: this.source.lineOf(known), message: error.message, fix: error.fix ?? '' });
+      return undefined;
+    }
+  }
+
+  /** The entries of a list, each once. */
+  list<From, To>(place: Place, entries: From[] | null | undefined, read: (entry: From) => To): To[] {
+    const values = (entries ?? []).flatMap((entry, index) => this.value([...place, index], entry, read) ?? []);
+    return [...new Map(values.map((value) => [JSON.stringify(value), value])).values()];
+  }
+}

@@ -1,0 +1,77 @@
+import { isListed } from '../policy/decide.js';
+import { webSocketFraming } from '../secrets/framing.js';
+import { Masking } from '../secrets/masking.js';
+import type { Masks } from '../secrets/masks.js';
+import type { Pass } from './gate.js';
+import { fieldLines } from './http/head.js';
+import { type Call, type Caller, isWhole, type Listener, type Reply } from './http/message.js';
+import { Recording } from './inspect/audit.js';
+import { askForReadable, decodeReply, maskReply } from './inspect/readable-reply.js';
+import { ignore, join } from './pipe.js';
+import { unreachable } from './refusal.js';
+import type { Relay } from './relay.js';
+
+/** A request that was admitted, from the server's side until the client has its answer. */
+export class Exchange implements Listener {
+  private readonly isMasked: boolean;
+  private readonly recording: Recording | undefined;
+  private cancel = ignore;
+  private reply: Reply | undefined;
+
+  constructor(
+    private readonly relay: Relay,
+    private readonly pass: Pass,
+    call: Call,
+    private readonly caller: Caller,
+  ) {
+    const { gate, vault, policy, audit } = relay;
+    const { target } = pass;
+    // A proxy's error page may quote the request, login and all.
+    const hasLogin = pass.isProxied && target.cleartext === true && policy.settings.upstreamProxy?.auth !== undefined;
+    this.isMasked = hasLogin || vault.held.some((held) => held.names(target));
+    if (isListed(policy.current.audit, target)) this.recording = new Recording(target, call, policy.settings.audit.maxBytes, vault);
+    if (this.isMasked || this.recording) askForReadable(call);
+    const release = gate.hold(pass, () => caller.abort());
+    caller.onOver = (): void => {
+      release();
+      this.cancel();
+      if (this.reply && !isWhole(this.reply.body)) this.reply.body.destroy();
+      if (this.recording) audit.write(this.recording.entry);
+    };
+  }
+
+  send(call: Call): void {
+    if (!this.caller.isOver) this.cancel = this.relay.upstream.request(this.pass, call, this);
+  }
+
+  onContinue(): void {
+    this.caller.proceed();
+  }
+
+  onError(error: unknown): void {
+    this.caller.answer(unreachable(this.pass.target, error).reply);
+  }
+
+  onReply(reply: Reply): void {
+    this.reply = reply;
+    try {
+      if (this.isMasked || this.recording) decodeReply(reply);
+      if (this.isMasked) maskReply(reply, this.masks);
+      this.recording?.hear(reply);
+    } catch (error) {
+      reply.socket?.destroy();
+      this.onError(error);
+      return;
+    }
+    if (!reply.socket) {
+      this.caller.answer(reply);
+      return;
+    }
+    // Bytes flow freely only now that the server has agreed.
+    const client = this.caller.takeOver();
+    client.write(`HTTP/1.1 101 ${reply.phrase}\r\n${fieldLines(reply.headers)}\r\n`, 'latin1');
+    join(client, reply.socket, this.isMasked ? new Masking(this.masks, webSocketFraming()) : undefined);
+  }
+
+  private readonly masks = (): Masks => this.relay.vault.masks;
+}

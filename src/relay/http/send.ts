@@ -1,0 +1,61 @@
+import type { Readable, Writable } from 'node:stream';
+import { fieldLines } from './head.js';
+import { isWhole, type Message } from './message.js';
+
+/** Below this, one string is cheaper to write than two pieces. */
+const SMALL = 4096;
+
+/** Writes a stream no faster than it is taken. `done` hears whether it reached its end. */
+export function pourBody(
+  body: Readable,
+  to: Writable,
+  write: (chunk: Buffer) => boolean,
+  done: (isComplete: boolean) => void,
+): void {
+  if (body.destroyed) {
+    done(false);
+    return;
+  }
+  const resume = (): void => void body.resume();
+  const drop = (): void => void body.destroy();
+  to.on('drain', resume).on('close', drop);
+  body.on('data', (chunk: Buffer) => chunk.length === 0 || write(chunk) || body.pause());
+  body.once('close', () => {
+    to.off('drain', resume).off('close', drop);
+    done(body.readableEnded);
+  });
+  if (to.destroyed) drop();
+}
+
+function writeBetween(socket: Writable, before: string, bytes: Buffer, after: string): boolean {
+  if (bytes.length < SMALL) return socket.write(before + bytes.toString('latin1') + after, 'latin1');
+  socket.cork();
+  socket.write(before, 'latin1');
+  socket.write(bytes);
+  if (after) socket.write(after, 'latin1');
+  socket.uncork();
+  return socket.writableLength < socket.writableHighWaterMark;
+}
+
+/** Writes an HTTP/1 message. `head` ends with its empty line, and says how the body is framed. */
+export function send(
+  socket: Writable,
+  head: string,
+  { body, trailers }: Pick<Message, 'body' | 'trailers'>,
+  inChunks: boolean,
+  done: (isComplete: boolean) => void,
+): void {
+  if (isWhole(body)) {
+    writeBetween(socket, head, body, '');
+    done(true);
+    return;
+  }
+  // At once: a stream may send its head long before its first event.
+  socket.write(head, 'latin1');
+  const write = (chunk: Buffer): boolean =>
+    inChunks ? writeBetween(socket, `${chunk.length.toString(16)}\r\n`, chunk, '\r\n') : socket.write(chunk);
+  pourBody(body, socket, write, (isComplete) => {
+    if (isComplete && inChunks) socket.write(`0\r\n${fieldLines(trailers)}\r\n`, 'latin1');
+    done(isComplete);
+  });
+}

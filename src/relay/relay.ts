@@ -1,0 +1,17 @@
+import type { Vault } from '../secrets/vault.js';
+import type { Dialler } from './dialler.js';
+import type { Gate } from './gate.js';
+import type { Leaves } from './inspect/leaves.js';
+import type { LivePolicy } from './live-policy.js';
+import type { Upstream } from './upstream.js';
+
+/** What serving a connection needs of one profile's relay. */
+export interface Relay {
+  policy: LivePolicy;
+  gate: Gate;
+  dialler: Dialler;
+  upstream: Upstream;
+  vault: Vault;
+  leaves: Leaves;
+  audit: { write(entry: object): boolean };
+}

@@ -1,0 +1,31 @@
+import fs from 'node:fs';
+import { listDirectory } from '../host/files.js';
+import { SECRET_VERSION, type Secret, secretFile } from './secret.js';
+
+/** The directory is the relay's, so root follows no link in it and waits on no pipe. */
+const CAREFULLY = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK;
+
+/** A file of ours, or undefined where it is missing, damaged or of another version. An error would quote from it. */
+export function readStored<T>(path: string): T | undefined {
+  try {
+    const stored = JSON.parse(fs.readFileSync(path, { encoding: 'utf8', flag: CAREFULLY as never }));
+    return stored.version === SECRET_VERSION ? stored : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+const isWhole = (name: string, secret: Secret | undefined): secret is Secret =>
+  secret?.name === name &&
+  typeof secret.value === 'string' &&
+  /^[\w-]+$/.test(secret.placeholder) &&
+  [secret.hosts, secret.headers].every(Array.isArray);
+
+export function readSecrets(directory: string): { secrets: Secret[]; unreadable: string[] } {
+  const names = listDirectory(directory).flatMap((file) => /^(\w+)\.json$/.exec(file)?.[1] ?? []);
+  const secrets = names.sort().flatMap((name) => {
+    const secret = readStored<Secret>(secretFile(directory, name));
+    return isWhole(name, secret) ? [secret] : [];
+  });
+  return { secrets, unreadable: names.filter((name) => !secrets.some((secret) => secret.name === name)) };
+}

@@ -1,0 +1,78 @@
+import { RuleSet } from '../policy/rule-set.js';
+import type { Host, Target } from '../policy/target.js';
+import { Masks } from './masks.js';
+import { type PostForm, TokenSource } from './oauth.js';
+import type { Secret } from './secret.js';
+import { readSecrets } from './stored.js';
+
+/** A secret as the relay holds it. */
+export class Held {
+  private readonly hosts: RuleSet;
+
+  constructor(
+    readonly secret: Secret,
+    readonly tokens: TokenSource | undefined,
+  ) {
+    this.hosts = new RuleSet(secret.hosts);
+  }
+
+  names(host: Host): boolean {
+    return this.hosts.find(host, () => true) !== undefined;
+  }
+
+  isFor(target: Target): boolean {
+    return !target.cleartext && this.hosts.find(target, ({ port }) => port === target.port) !== undefined;
+  }
+
+  value(): string | Promise<string> {
+    return this.tokens ? this.tokens.accessToken() : this.secret.value;
+  }
+
+  get values(): string[] {
+    const { value, clientSecret, hosts } = this.secret;
+    const password = hosts.length === 0 ? [value.slice(value.indexOf(':') + 1)].filter(({ length }) => length > 5) : [];
+    return [value, password, clientSecret ?? [], this.tokens?.values ?? []].flat();
+  }
+}
+
+const RETIRED_KEPT = 16;
+
+/** The secrets of one profile, inside its relay. */
+export class Vault {
+  held: Held[] = [];
+  masks: Masks = new Masks([]);
+  /** A value that was replaced or removed may still work, and still be on its way back. */
+  private retired: string[] = [];
+
+  constructor(
+    private readonly directory: string,
+    private readonly post: PostForm,
+  ) {}
+
+  reload(): void {
+    const { secrets, unreadable } = readSecrets(this.directory);
+    for (const name of unreadable) console.error(`the secret ${name} is damaged, or from a newer release`);
+    const before = this.held;
+    this.held = secrets.map(
+      (secret) =>
+        before.find((one) => one.secret.name === secret.name && one.secret.updated === secret.updated) ?? this.hold(secret),
+    );
+    const gone = before.filter((one) => !this.held.includes(one)).flatMap(({ values }) => values);
+    this.retired = [...gone, ...this.retired].slice(0, RETIRED_KEPT);
+    this.remask();
+  }
+
+  /** The user:password of a secret that is for a proxy. */
+  login(name: string): string | undefined {
+    return this.held.find(({ secret }) => secret.name === name && secret.hosts.length === 0)?.secret.value;
+  }
+
+  private hold(secret: Secret): Held {
+    const { oauth } = secret;
+    return new Held(secret, oauth && new TokenSource({ ...secret, oauth }, this.directory, this.post, () => this.remask()));
+  }
+
+  private remask(): void {
+    this.masks = new Masks([...this.held.flatMap(({ values }) => values), ...this.retired]);
+  }
+}
