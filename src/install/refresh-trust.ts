@@ -20,7 +20,7 @@ export interface Refreshed {
 /** curl reads its bundle after it has sent its ClientHello, and so may hold an old leaf against a new bundle. */
 const HANDSHAKE_GRACE = 1000;
 
-/** The certificate library is slow to load, and only a new CA needs it. */
+/** Every command loads this file, and only a new CA needs the ASN.1 library. */
 export async function successorOf(old: Authority | undefined, now: Date): Promise<Authority> {
   if (!old) refuseNewerFormat();
   const { createAuthority, rotateAuthority } = await import('../trust/authority.js');

@@ -32,7 +32,8 @@ export function parseAuthority(text: string, now: Date): Authority | undefined {
     // A server cannot start a handshake with a chain that does not parse.
     for (const cross of chain) new X509Certificate(cross);
     const isValid = new Date(own.validFrom) <= now && now < new Date(own.validTo);
-    return isValid && own.checkPrivateKey(createPrivateKey(key)) ? { key, certificate, chain } : undefined;
+    const isP256 = own.publicKey.asymmetricKeyDetails?.namedCurve === 'prime256v1';
+    return isValid && isP256 && own.checkPrivateKey(createPrivateKey(key)) ? { key, certificate, chain } : undefined;
   } catch {
     return undefined;
   }
