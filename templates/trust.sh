@@ -12,10 +12,10 @@ trust_is_due() {
   return 1
 }
 
-# In the background, since it may wait for the lock, and one at a time.
+# In the background, since it may wait for the lock, and one at a time. A refresh that settles nothing must not spin.
 refreshing=
 keep_trust() {
   is_alive "$refreshing" || ! trust_is_due && return
-  { "$program/node" "$program/dist/cli.js" ca refresh || sleep 10; } {events}>&- &
+  { if ! "$program/node" "$program/dist/cli.js" ca refresh || trust_is_due; then sleep 10; fi; } {events}>&- &
   refreshing=$!
 }

@@ -13,7 +13,8 @@ const RENEWAL_MARGIN = 365 * 86_400_000;
 
 const formatOf = (text: string): number => Number(/^# agentguard CA, format (\d+)\n/.exec(text)?.[1]);
 
-export const keyAccess = ({ relay }: Site): Access => ({ mode: 0o640, uid: 0, gid: relay.gid });
+/** With no group bits, neither a member of the relay's group nor an inherited ACL gets to read it. */
+export const keyAccess = ({ relay }: Site): Access => ({ mode: 0o400, uid: relay.uid, gid: 0 });
 
 export const authorityText = ({ key, certificate, chain }: Authority): string =>
   [`# agentguard CA, format ${FORMAT}\n`, key, certificate, ...chain].join('');

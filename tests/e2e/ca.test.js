@@ -12,11 +12,14 @@ const newRoot = (name) => `openssl req -x509 -newkey ed25519 -nodes -subj /CN=${
 // Names are plain text inside DER.
 const isTrusted = (name) =>
   `grep -q ${name} ${STORE} && openssl crl2pkcs7 -nocrl -certfile ${BUNDLE} -outform DER | grep -q ${name}`;
+const KILLED = CLI.replace(' ', ` --require ${PACKAGE}/tests/testbed/kill-at.cjs `);
 const IS_SETTLED = `test -e ${STATE}/trust.seen && ! test -e /run/agentguard.lock`;
 
 const host = await Host.for(t);
 const clean = await host.snapshot();
 await host.install();
+const probe = async () =>
+  (await host.json('agentguard verify --json')).probes.find(({ code }) => code === 'trust-bundle');
 const current = () => host.must(`cat ${STATE}/ca.pem`);
 
 /** Whether the stored chain leads from the stored CA to this one. */
@@ -26,6 +29,8 @@ async function isVouchedForBy(certificate) {
 }
 
 t.test('only root and the relay read the key', async (t) => {
+  // A new key inherits this ACL.
+  await host.must(`setfacl -m default:user:stranger:r ${STATE}; agentguard ca rotate; setfacl -k ${STATE}`);
   t.match(await host.must(`cat ${KEY}`, { user: 'egress-relay' }), 'PRIVATE KEY');
   for (const user of ['op', 'stranger', 'ai-sandbox'])
     t.match(await host.run(`cat ${KEY}`, { user }), { stdout: /^$/, stderr: 'Permission denied' }, user);
@@ -60,8 +65,18 @@ t.test("a proxy's CA is trusted for as long as its file is there", async (t) => 
     code: 1,
     stderr: /external-ca.pem.*damaged/,
   });
+  t.match(await probe(), { status: 'fail', detail: /external-ca.pem.*damaged/ });
   await host.must(`rm ${files[0]}; : >${files[1]}; agentguard ca refresh`);
   t.equal((await host.run(`grep -e external-root -e company-root ${STORE}`)).code, 1);
+});
+
+t.test("install trusts an external proxy's CA at once, and drops it with the proxy", async (t) => {
+  // Whether the boundary holds with no proxy listening is not the question here.
+  await host.run(`${newRoot('given-root')} >/run/given.pem
+    ${CLI} install --external-proxy 127.0.0.1:3128 --proxy-ca /run/given.pem; rm /run/given.pem`);
+  t.equal((await host.run(isTrusted('given-root'))).code, 0);
+  await host.install('--no-external-proxy');
+  t.equal((await host.run(`grep given-root ${STORE}`)).code, 1);
 });
 
 t.test('a rotation leaves neither the old key nor the old CA', async (t) => {
@@ -80,11 +95,23 @@ t.test('the keeper renews the CA a year before its end', async (t) => {
   t.ok(await isVouchedForBy(ageing.certificate));
 });
 
+t.test('a CA that is damaged is replaced, with a warning', async (t) => {
+  t.match(await host.run(`sed -i 3d ${KEY}; agentguard ca refresh`), { code: 0, stderr: 'Restart the agents' });
+  t.match(await host.must(`cat ${KEY}`), await current());
+});
+
+t.test('the keeper finishes a rotation that is killed', async (t) => {
+  const old = await current();
+  await host.until(`KILL_SERIES=kept ${KILLED} ca rotate; ! grep -qF -- '${old.split('\n')[1]}' ${KEY}`);
+  await host.until(`! grep -qF -- '${old.split('\n')[1]}' ${BUNDLE} && ${IS_SETTLED}`);
+  t.match(await host.must(`cat ${BUNDLE}`), await current());
+  t.ok(await isVouchedForBy(old));
+});
+
 t.test('a rotation that is killed leaves the old bundle, and an install finishes it', async (t) => {
   await host.stop('keeper');
   const old = await current();
-  const killed = CLI.replace(' ', ` --require ${PACKAGE}/tests/testbed/kill-at.cjs `);
-  await host.until(`KILL_SERIES=ca ${killed} ca rotate; ! grep -qF -- '${old.split('\n')[1]}' ${KEY}`);
+  await host.until(`KILL_SERIES=ca ${KILLED} ca rotate; ! grep -qF -- '${old.split('\n')[1]}' ${KEY}`);
   t.match(await host.must(`cat ${BUNDLE}`), old);
   t.ok(await isVouchedForBy(old));
   const { steps, verify } = await host.json(`${CLI} install --json`);
@@ -93,13 +120,19 @@ t.test('a rotation that is killed leaves the old bundle, and an install finishes
 });
 
 t.test('the probe sees a key that others can read, and a store that has changed', async (t) => {
-  const probe = async () =>
-    (await host.json('agentguard verify --json')).probes.find(({ code }) => code === 'trust-bundle');
-  await host.must(`chgrp op ${KEY}; echo >>${STORE}`);
-  t.match(await probe(), { status: 'fail', detail: /ca.key is not root:egress-relay.*trust-store.p12 is out of date/ });
+  await host.must(`setfacl -m user:op:r ${KEY}; echo >>${STORE}`);
+  t.match(await probe(), { status: 'fail', detail: /ca.key is not egress-relay:root.*trust-store.p12 is out of date/ });
+  await host.install();
+  t.match(await host.asOperator(`cat ${KEY}`), { stderr: 'Permission denied' }, 'and install shuts it again');
 });
 
-t.test('the rollback script knows the store by its mark', async (t) => {
-  await host.must(`/usr/local/lib/agentguard/rollback --purge`);
+t.test('after a rotation, the rollback script leaves nothing', async (t) => {
+  await host.must('agentguard ca rotate; /usr/local/lib/agentguard/rollback --purge');
+  t.same(await host.snapshot(), clean);
+});
+
+t.test('nor does the command', async (t) => {
+  await host.install();
+  await host.must('agentguard ca rotate; agentguard rollback --purge');
   t.same(await host.snapshot(), clean);
 });

@@ -28,11 +28,15 @@ const noteForKeeper = (seen: Seen): Task => ({
 });
 
 /** A CA that is near its end is left to the keeper: an install that fails could not take a rotation back. */
-export async function trust({ site, earlier }: Context, plannedRoots: PlannedRoots[] = []): Promise<Step> {
+export async function trust(
+  { site, earlier, externalCa = '' }: Context,
+  plannedRoots: PlannedRoots[] = [],
+): Promise<Step> {
   const now = new Date();
   const authority = storedAuthority(now) ?? (await successorOf(undefined, now));
   const seen = observe(authority);
-  const { certificate, bundle, store } = await publishedFiles(authority, trustedRoots(site, plannedRoots));
+  const roots = trustedRoots(site, [...plannedRoots, { path: paths.externalCa, content: externalCa }]);
+  const { certificate, bundle, store } = await publishedFiles(authority, roots);
   return {
     title: 'Make the CA and the trust bundle',
     tasks: [
