@@ -22,7 +22,7 @@ export interface Authority {
 
 const DAY = 86_400_000;
 const LIFETIME = 3650 * DAY;
-/** Each one lengthens every handshake, and Java follows no more than five by default. */
+/** Each one lengthens every handshake, and clients limit a chain's length. */
 const CROSS_CERTIFICATES = 5;
 
 export const LEAF_LIFETIME: number = DAY;
@@ -48,17 +48,25 @@ export async function issueLeaf(authority: Authority, host: Host, now: Date): Pr
   return { key: server.key, cert: [leaf, ...authority.chain].join('') };
 }
 
+const selfSigned = (self: KeyHolder, now: Date): Authority => ({
+  key: self.key,
+  certificate: certify(self, self, authorityTerms(now)),
+  chain: [],
+});
+
 /** Makes the relay's certificate authority. Only sandboxes trust it, through the bundle. */
 export async function createAuthority(now: Date): Promise<Authority> {
-  // Clients find an issuer by its name, so no two authorities may share one.
+  // Clients find an issuer by its name, so unrelated authorities must not share one.
   const name = `agentguard relay ${randomBytes(6).toString('hex')} on ${hostname()}`.slice(0, 64);
-  const self = withNewKey(authorityName(name));
-  return { key: self.key, certificate: certify(self, self, authorityTerms(now)), chain: [] };
+  return selfSigned(withNewKey(authorityName(name)), now);
 }
 
 /** A new authority that the old one vouches for, so that a client which knows only the old one accepts its leaves. */
 export async function rotateAuthority(old: Authority, now: Date): Promise<Authority> {
-  const successor = await createAuthority(now);
-  const cross = certify(subjectOf(successor.certificate), signerOf(old), authorityTerms(now));
-  return { ...successor, chain: [cross, ...old.chain].slice(0, CROSS_CERTIFICATES) };
+  const signer = signerOf(old);
+  // The name stays, and key identifiers tell the two apart. GnuTLS, and so Debian's git, looks for a root only under
+  // the names in a chain's last certificate: with new names it would refuse even the newest after two rotations.
+  const successor = withNewKey(signer.name);
+  const cross = certify(successor, signer, authorityTerms(now));
+  return { ...selfSigned(successor, now), chain: [cross, ...old.chain].slice(0, CROSS_CERTIFICATES) };
 }

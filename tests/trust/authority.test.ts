@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { X509Certificate } from 'node:crypto';
+import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import t from 'tap';
 import { type Authority, createAuthority, issueLeaf, rotateAuthority } from '../../src/trust/authority.js';
@@ -45,7 +45,29 @@ t.test('after six, any but the first', async (t) => {
   const last = later.at(-1);
   for (const trusted of later) t.equal(await verdict(last, trusted), OK);
   t.match(await verdict(last, first), 'unable to get local issuer');
-  t.equal(new Set(generations.map(({ certificate }) => new X509Certificate(certificate).subject)).size, 7);
+  t.equal(new Set(generations.map(({ key }) => key)).size, 7);
+});
+
+t.test('dates on both sides of 2050, where their form changes', async (t) => {
+  const { certificate } = await createAuthority(new Date('2045-01-02T03:04:05Z'));
+  t.hasStrict(new X509Certificate(certificate), {
+    ca: true,
+    validFrom: 'Jan  1 03:04:05 2045 GMT',
+    validTo: 'Dec 31 03:04:05 2054 GMT',
+  });
+});
+
+// One point in 256 looks like a nested value to node-forge, which must write it back as it was.
+t.test('whatever its key, a leaf is signed and matches it', async (t) => {
+  const [ca] = generations;
+  const { publicKey } = new X509Certificate(ca.certificate);
+  let sound = 0;
+  for (let count = 0; count < 600; count++) {
+    const { key, cert } = await issueLeaf(ca, { host: 'good.test', isAddress: false }, now);
+    const leaf = new X509Certificate(cert);
+    if (leaf.verify(publicKey) && leaf.checkPrivateKey(createPrivateKey(key))) sound++;
+  }
+  t.equal(sound, 600);
 });
 
 t.test('the key file', async (t) => {

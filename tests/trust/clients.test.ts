@@ -27,6 +27,9 @@ await inDirectory('javac Get.java');
 
 const CLIENTS = {
   git: `GIT_SSL_CAINFO=$PWD/ca.pem git -C / ls-remote ${url}`,
+  curl: `curl -sS --noproxy '*' --cacert ca.pem ${url}`,
+  Python: `SSL_CERT_FILE=ca.pem python3 -c 'import http.client, ssl; tls = ssl.create_default_context(); tls.verify_flags |= ssl.VERIFY_X509_STRICT
+http.client.HTTPSConnection("127.0.0.1", ${server.address().port}, context=tls).connect()'`,
   Node: `NODE_EXTRA_CA_CERTS=ca.pem ${process.execPath} -e 'https.get("${url}").end().on("response", (r) => r.resume())'`,
   Java: `java -Djavax.net.ssl.trustStore=ca.p12 Get ${url}`,
 };
@@ -39,8 +42,9 @@ for (const [name, command] of Object.entries(CLIENTS)) {
       writeFileSync(`${directory}/ca.p12`, javaStore([certificate]));
       return inDirectory(command);
     };
-    for (const generation of [6, 5, 1]) t.hasStrict(await trusting(generation), { code: 0, stderr: '' });
-    t.match(await trusting(0), { stderr: /certificate|certification/ });
+    for (const generation of [6, 5, 3, 1])
+      t.hasStrict(await trusting(generation), { code: 0, stderr: '' }, `CA ${generation}`);
+    t.match(await trusting(0), { stderr: /certificate|trust anchors/ });
   });
 }
 
