@@ -1,11 +1,11 @@
-import { normalisePath } from '../policy/path.js';
-import { idleRulesWarning } from '../host/external-proxy.js';
 import type { Command } from 'commander';
+import { idleRulesWarning } from '../host/external-proxy.js';
 import { DEFAULT_PROFILE } from '../host/paths.js';
 import { codeOf, messageOf, Problem, quoted, usageProblem } from '../host/problem.js';
 import { requireReceipt } from '../install/receipt.js';
 import { isLoopback } from '../policy/address.js';
 import { type Decision, decide, guard, hasPathRules, isProxied } from '../policy/decide.js';
+import { normalisePath } from '../policy/path.js';
 import { indexPolicy, type Policy } from '../policy/policy.js';
 import { ruleFor, shellWord } from '../policy/rule.js';
 import { authorityOf, isLocalName, parseAuthority, type Target } from '../policy/target.js';
@@ -43,7 +43,10 @@ function parseTarget(written: string): Target {
 function withRequest(policy: Policy, target: Target, url: string, method: string): Target {
   if (!hasPathRules(indexPolicy(policy), target)) return target;
   const written = /^(?:[\w+]+:\/\/)?[^/?#]*(\/[^?#]*)/.exec(url.trim())?.[1] ?? '/';
-  return { ...target, request: { method: method.toUpperCase(), path: normalisePath(Buffer.from(written).toString('latin1')) } };
+  return {
+    ...target,
+    request: { method: method.toUpperCase(), path: normalisePath(Buffer.from(written).toString('latin1')) },
+  };
 }
 
 /** The table judges connections to this machine, and the relay never sees them. */
@@ -104,7 +107,8 @@ async function explainUrl(url: string, { json, method = 'GET' }: { json?: boolea
   const brought = policy.fromPresets.filter(({ entry }) => entry === answer.rule && answer.reason !== 'deny-rule');
   const presets = brought.map(({ preset }) => preset);
   process.exitCode = isAllowed ? 0 : 1;
-  if (json) return printJson({ version: 1, host: target.host, port: target.port, ...target.request, ...answer, presets });
+  if (json)
+    return printJson({ version: 1, host: target.host, port: target.port, ...target.request, ...answer, presets });
   const source = presets.length > 0 ? ` (preset ${presets.join(', ')})` : '';
   print(`${isAllowed ? out.green('allowed') : out.red('denied')} ${authorityOf(target)}: ${answer.cause}${source}.`);
   if (answer.error) print(`  The look-up of its name gave ${answer.error}, so its address was not checked.`);

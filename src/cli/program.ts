@@ -1,4 +1,3 @@
-import { addSecret } from './secret.js';
 import { Command } from 'commander';
 import { packageVersion } from '../host/package.js';
 import { printable } from '../host/problem.js';
@@ -12,6 +11,7 @@ import { addLogs } from './logs.js';
 import { addPolicy } from './policy.js';
 import { addRollback } from './rollback.js';
 import { addRuleCommands } from './rules.js';
+import { addSecret } from './secret.js';
 import { addStatus } from './status.js';
 import { addSync } from './sync.js';
 import { addVerify } from './verify.js';

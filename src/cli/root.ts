@@ -12,7 +12,8 @@ export async function becomeRoot(args: string[] = process.argv.slice(2), input?:
   if (isRoot()) return;
   if (!findProgram('sudo')) throw new Problem('this needs root, and sudo is not installed.', 'Run it as root.');
   // sudo asks on the terminal itself, so a list that is piped in does not rule a prompt out.
-  const mayPrompt = process.stdin.isTTY === true || ((args.includes('-') || input !== undefined) && process.stderr.isTTY === true);
+  const mayPrompt =
+    process.stdin.isTTY === true || ((args.includes('-') || input !== undefined) && process.stderr.isTTY === true);
   if (!mayPrompt && !(await tryRun(['sudo', '-n', 'true'])).ok) {
     throw new Problem(
       'this needs root, and sudo does not grant it without a password.',

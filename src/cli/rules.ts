@@ -1,5 +1,5 @@
-import { idleRulesWarning } from '../host/external-proxy.js';
 import { type Command, Option } from 'commander';
+import { idleRulesWarning } from '../host/external-proxy.js';
 import { DEFAULT_PROFILE } from '../host/paths.js';
 import { Problem, REPAIR, usageProblem } from '../host/problem.js';
 import { type Changed, changePolicy } from '../install/change-policy.js';
@@ -40,7 +40,10 @@ const LISTED = 20;
 
 function withMethods(rules: Rule[], methods: string[], hasOthers: boolean): Rule[] {
   if (hasOthers || rules.some((rule) => rule.methods))
-    throw usageProblem('--method goes with rules that have no method of their own.', 'Give the others in a second command.');
+    throw usageProblem(
+      '--method goes with rules that have no method of their own.',
+      'Give the others in a second command.',
+    );
   return rules.map(({ text }) => parseRule(`${methods.join().toUpperCase()} ${text}`));
 }
 

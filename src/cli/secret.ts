@@ -1,5 +1,5 @@
-import { requireRelay } from '../host/external-proxy.js';
 import { type Command, Option } from 'commander';
+import { requireRelay } from '../host/external-proxy.js';
 import { DEFAULT_PROFILE } from '../host/paths.js';
 import { printable, REPAIR, usageProblem } from '../host/problem.js';
 import { requireReceipt } from '../install/receipt.js';
@@ -32,13 +32,27 @@ interface Options {
 }
 
 function parseUse(name: string, options: Options): SecretUse {
-  const { host = [], header = [], inUrl = false, git, gitUser, proxy, tokenUrl, clientId, clientSecretFile, scope } = options;
+  const {
+    host = [],
+    header = [],
+    inUrl = false,
+    git,
+    gitUser,
+    proxy,
+    tokenUrl,
+    clientId,
+    clientSecretFile,
+    scope,
+  } = options;
   if (host.length === 0 && !proxy)
     throw usageProblem('a secret needs the hosts that it may be sent to.', 'Name each, as in: --host api.example.com');
   if (!tokenUrl && (clientId ?? clientSecretFile ?? scope) !== undefined)
     throw usageProblem('a client and a scope belong to a refresh token.', 'Add --token-url, or leave them out.');
   if (gitUser !== undefined && !/^[!-9;-~]+$/.test(gitUser))
-    throw usageProblem('a git user name has no colon, space or accent.', 'Give the one that the host asks for, such as oauth2.');
+    throw usageProblem(
+      'a git user name has no colon, space or accent.',
+      'Give the one that the host asks for, such as oauth2.',
+    );
   return {
     name: parseSecretName(name),
     hosts: [...new Map(host.map(parseSecretHost).map((rule) => [rule.text, rule])).values()],
@@ -53,38 +67,54 @@ type Values = Pick<NewSecret, 'value' | 'clientSecret'>;
 
 async function readValues(name: string, { proxy, clientSecretFile: file }: Options): Promise<Values> {
   const clientSecret = file === undefined ? undefined : parseValue(await readInput(file), 'key');
-  const typed = process.stdin.isTTY ? Buffer.from(await askHidden(`Value of ${name} (hidden): `)) : await readInput('-');
+  const typed = process.stdin.isTTY
+    ? Buffer.from(await askHidden(`Value of ${name} (hidden): `))
+    : await readInput('-');
   return { value: parseValue(typed, proxy ? 'login' : 'key'), clientSecret };
 }
 
 function warnOfDenied({ hosts }: SecretUse): void {
   const policy = indexPolicy(readEnforced(DEFAULT_PROFILE).policy);
   for (const rule of hosts.filter((one) => decide(policy, exampleOf(one)).verdict === 'deny'))
-    warn(`the policy does not allow ${rule.text}, so the agent cannot use it there.`, `Allow it with: agentguard allow ${shellWord(rule.text)}`);
+    warn(
+      `the policy does not allow ${rule.text}, so the agent cannot use it there.`,
+      `Allow it with: agentguard allow ${shellWord(rule.text)}`,
+    );
 }
 
 async function set(name: string, options: Options): Promise<void> {
   const use = parseUse(name, options);
   requireRelay(requireReceipt().site, 'a secret');
-  const values: Values = options.prepared && isRoot() ? JSON.parse(`${await readInput('-')}`) : await readValues(name, options);
+  const values: Values =
+    options.prepared && isRoot() ? JSON.parse(`${await readInput('-')}`) : await readValues(name, options);
   // Across sudo on a pipe: in no argument, and in no file that the operator owns.
   await becomeRoot(['secret', 'set', '--prepared', ...process.argv.slice(4)], JSON.stringify(values));
   const isHeard = await exclusively(() => setSecret(requireReceipt().site, DEFAULT_PROFILE, { ...use, ...values }));
   if (!isHeard) warn('the relay is not running. It will take this up when it starts.', REPAIR);
   if (options.proxy) return print(`Stored ${name}. Name it in the policy, as the auth of upstreamProxy.`);
-  print(`Stored ${name} for ${use.hosts.map(({ text }) => text).join(', ')}. A command started from now on has a placeholder in $${name}.`);
+  print(
+    `Stored ${name} for ${use.hosts.map(({ text }) => text).join(', ')}. A command started from now on has a placeholder in $${name}.`,
+  );
   warnOfDenied(use);
 }
 
 function usesOf({ hosts, headers, inUrl, gitUser, oauth }: SecretUse): string[] {
   if (hosts.length === 0) return ['proxy login'];
-  return [['credential headers'], headers, inUrl ? ['URL'] : [], gitUser ? ['git'] : [], oauth ? [`OAuth at ${oauth.tokenUrl}`] : []].flat();
+  return [
+    ['credential headers'],
+    headers,
+    inUrl ? ['URL'] : [],
+    gitUser ? ['git'] : [],
+    oauth ? [`OAuth at ${oauth.tokenUrl}`] : [],
+  ].flat();
 }
 
 function list({ json }: { json?: boolean }): void {
   requireReceipt();
   const secrets = listSecrets(DEFAULT_PROFILE);
-  const rows = secrets.map((one) => [one.name, one.hosts.map(({ text }) => text).join(' ') || '-', usesOf(one).join(', ')].map(printable));
+  const rows = secrets.map((one) =>
+    [one.name, one.hosts.map(({ text }) => text).join(' ') || '-', usesOf(one).join(', ')].map(printable),
+  );
   if (json) printJson({ version: 1, secrets: asWritten(secrets) });
   else if (rows.length > 0) print(columns([['NAME', 'HOSTS', 'USED IN'], ...rows]));
   else tell('There are no secrets. Store one with: agentguard secret set NAME --host HOST');
@@ -99,7 +129,9 @@ async function remove(written: string): Promise<void> {
 }
 
 export function addSecret(program: Command): void {
-  const secret = program.command('secret').description('keep keys on the relay\'s side, and give the sandbox placeholders');
+  const secret = program
+    .command('secret')
+    .description("keep keys on the relay's side, and give the sandbox placeholders");
   withExamples(secret, 'agentguard secret set ANTHROPIC_API_KEY --host api.anthropic.com', 'agentguard secret list');
   const forHosts = ['host', 'header', 'inUrl', 'git', 'gitUser', 'tokenUrl'];
   withExamples(
@@ -123,8 +155,15 @@ export function addSecret(program: Command): void {
     'gh auth token | agentguard secret set GITHUB_TOKEN --host github.com --host api.github.com --git',
   );
   withExamples(
-    secret.command('list').description('show the secrets, without their values').option('--json', 'print them as JSON').action(list),
+    secret
+      .command('list')
+      .description('show the secrets, without their values')
+      .option('--json', 'print them as JSON')
+      .action(list),
     'agentguard secret list --json',
   );
-  withExamples(secret.command('remove').description('delete a secret').argument('<name>').action(remove), 'agentguard secret remove GITHUB_TOKEN');
+  withExamples(
+    secret.command('remove').description('delete a secret').argument('<name>').action(remove),
+    'agentguard secret remove GITHUB_TOKEN',
+  );
 }

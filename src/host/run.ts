@@ -62,7 +62,14 @@ export function linesOf(started: Started): () => Promise<string> {
 export async function handOver([program, ...args]: Command, input?: string): Promise<number> {
   const { TERM, NO_COLOR } = process.env;
   const env = { PATH: SYSTEM_PATH, TERM, NO_COLOR };
-  const result = await execa(program, args, { env, extendEnv: false, reject: false, stdout: 'inherit', stderr: 'inherit', ...(input === undefined ? {stdin: 'inherit'} : {input}) });
+  const result = await execa(program, args, {
+    env,
+    extendEnv: false,
+    reject: false,
+    stdout: 'inherit',
+    stderr: 'inherit',
+    ...(input === undefined ? { stdin: 'inherit' } : { input }),
+  });
   return result.exitCode ?? 1;
 }
 

@@ -1,9 +1,5 @@
 // The way from the operator's file to the relay: validate, compile, store, tell.
 
-import { certificatesIn } from '../trust/bundle.js';
-import { trustedRoots } from '../trust/published.js';
-import { namedRoots } from './named-roots.js';
-import { refreshTrust } from './refresh-trust.js';
 import fs from 'node:fs';
 import { refreshTwin } from '../firewall/twin.js';
 import { readText, rootOwned, unlessMissing, writeAtomically } from '../host/files.js';
@@ -17,6 +13,10 @@ import { environmentPath, environmentText } from '../presets/environment.js';
 import { type Clients, clientsPath, clientsText, readClients } from '../presets/recorded.js';
 import { askRelay } from '../relay/control-client.js';
 import { enforcedRulesets, readPolicyFile } from '../relay/policy-source.js';
+import { certificatesIn } from '../trust/bundle.js';
+import { trustedRoots } from '../trust/published.js';
+import { namedRoots } from './named-roots.js';
+import { refreshTrust } from './refresh-trust.js';
 import type { FileSpec } from './tasks/file.js';
 
 export const enforcedText = (policy: Policy): string => `${JSON.stringify(policy)}\n`;

@@ -9,9 +9,12 @@ import { openPlaceOf } from '../relay/policy-source.js';
 import type { FileSpec } from './tasks/file.js';
 
 function certificatesOf(path: string): string {
-  const refusal = (cause: string, fix: string): Problem => new Problem(`the policy names ${quoted(path)}, which ${cause}.`, fix);
-  if (!unlessMissing(() => fs.statSync(path))?.isFile()) throw refusal('is not a file', 'Put the certificate there, or correct the path.');
-  if (openPlaceOf(path)) throw refusal('others than root can change', "Put a copy that is root's in /etc/agentguard, and name that.");
+  const refusal = (cause: string, fix: string): Problem =>
+    new Problem(`the policy names ${quoted(path)}, which ${cause}.`, fix);
+  if (!unlessMissing(() => fs.statSync(path))?.isFile())
+    throw refusal('is not a file', 'Put the certificate there, or correct the path.');
+  if (openPlaceOf(path))
+    throw refusal('others than root can change', "Put a copy that is root's in /etc/agentguard, and name that.");
   const bytes = readBytes(path) as Buffer;
   const blocks = `${bytes}`.match(/-----BEGIN CERTIFICATE-----[^-]*(-----END CERTIFICATE-----)?/g) ?? [bytes];
   try {

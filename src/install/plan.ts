@@ -1,7 +1,7 @@
-import { namedRoots } from './named-roots.js';
 import { DEFAULT_PROFILE } from '../host/paths.js';
 import { Problem } from '../host/problem.js';
 import type { Context, InstallRequest, PlannedPolicy } from './context.js';
+import { namedRoots } from './named-roots.js';
 import { preflight } from './preflight.js';
 import { readReceipt } from './receipt.js';
 import type { Step } from './step.js';
@@ -48,7 +48,10 @@ export async function makePlan(request: InstallRequest): Promise<Plan> {
   if (problems.length > 0) refuse(problems);
 
   const programStep = program(context);
-  const trustStep = await trust(context, policies.flatMap(({ profile, policy }) => namedRoots(profile, policy)));
+  const trustStep = await trust(
+    context,
+    policies.flatMap(({ profile, policy }) => namedRoots(profile, policy)),
+  );
   // The way in comes last: until the boundary stands, nothing can be started.
   const steps = [
     identities(context),

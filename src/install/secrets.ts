@@ -4,7 +4,14 @@ import { profilePaths } from '../host/paths.js';
 import { Problem, REPAIR } from '../host/problem.js';
 import type { Site } from '../host/site.js';
 import { indexFiles } from '../secrets/index-files.js';
-import { PLACEHOLDER_PREFIX, SECRET_VERSION, type Secret, type SecretUse, secretFile, tokenFile } from '../secrets/secret.js';
+import {
+  PLACEHOLDER_PREFIX,
+  SECRET_VERSION,
+  type Secret,
+  type SecretUse,
+  secretFile,
+  tokenFile,
+} from '../secrets/secret.js';
 import { readSecrets } from '../secrets/stored.js';
 import { store, tellRelay } from './enforce.js';
 import type { FileSpec } from './tasks/file.js';
@@ -22,7 +29,8 @@ function directoryOf(profile: string): string {
 }
 
 /** The relay first, so that no launch gets a placeholder that it does not know. */
-const publish = (profile: string): Promise<boolean> => tellRelay(profile).finally(() => store(secretIndexFiles(profile)));
+const publish = (profile: string): Promise<boolean> =>
+  tellRelay(profile).finally(() => store(secretIndexFiles(profile)));
 
 /** Says whether a relay was there to take it up. The caller holds the lock. */
 export function setSecret({ relay }: Site, profile: string, wanted: NewSecret): Promise<boolean> {
@@ -31,7 +39,11 @@ export function setSecret({ relay }: Site, profile: string, wanted: NewSecret): 
   const earlier = readSecrets(directory).secrets.find(({ name }) => name === wanted.name);
   const placeholder = earlier?.placeholder ?? PLACEHOLDER_PREFIX + randomBytes(16).toString('hex');
   const secret: Secret = { version: SECRET_VERSION, ...wanted, placeholder, updated: new Date().toISOString() };
-  writeAtomically(secretFile(directory, wanted.name), JSON.stringify(secret), { mode: 0o600, uid: relay.uid, gid: relay.gid });
+  writeAtomically(secretFile(directory, wanted.name), JSON.stringify(secret), {
+    mode: 0o600,
+    uid: relay.uid,
+    gid: relay.gid,
+  });
   remove(tokenFile(directory, wanted.name));
   return publish(profile);
 }
@@ -43,5 +55,6 @@ export async function removeSecret(profile: string, name: string): Promise<void>
   await publish(profile);
   // After the relay has let go of it, since a refresh writes this file.
   remove(tokenFile(directory, name));
-  if (!isStored) throw new Problem('there is no secret of that name.', 'See which there are with: agentguard secret list');
+  if (!isStored)
+    throw new Problem('there is no secret of that name.', 'See which there are with: agentguard secret list');
 }

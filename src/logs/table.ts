@@ -28,7 +28,9 @@ export function rowOf(line: Line): string {
   const { time, verdict, via = '-', protocol, host = '-', port, reason, since } = line;
   const request = line.path && `${line.method} ${line.path}`;
   const secrets = line.secrets && `with ${line.secrets}`;
-  const details = [line.warning, request, secrets, detailOf(line), since && `summed since ${localTime(since)}`].filter(Boolean).join('; ');
+  const details = [line.warning, request, secrets, detailOf(line), since && `summed since ${localTime(since)}`]
+    .filter(Boolean)
+    .join('; ');
   return lineUp([
     localTime(time),
     verdict === 'deny' ? 'blocked' : line.warning ? 'warning' : 'allowed',

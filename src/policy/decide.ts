@@ -1,8 +1,8 @@
-import type { RuleSet } from './rule-set.js';
-import { isAmbiguous, mayMatch, surelyMatches } from './path.js';
 import { bitsOf, reachOf, unwrap } from './address.js';
+import { isAmbiguous, mayMatch, surelyMatches } from './path.js';
 import type { IndexedPolicy, Policy, Verdict } from './policy.js';
 import { isWebPort, type Rule } from './rule.js';
+import type { RuleSet } from './rule-set.js';
 import type { Host, Target } from './target.js';
 
 /** Stable: these codes stand in logs and in JSON output. */
@@ -28,7 +28,8 @@ export interface Decision {
 const opens = (rule: Rule, port: number): boolean => (rule.port ? rule.port === port : isWebPort(port));
 
 /** A server has the same paths on 80 as on 443. */
-const hasPathsOn = (rule: Rule, port: number): boolean => opens(rule, port) || (isWebPort(rule.port ?? 0) && isWebPort(port));
+const hasPathsOn = (rule: Rule, port: number): boolean =>
+  opens(rule, port) || (isWebPort(rule.port ?? 0) && isWebPort(port));
 
 const takes = ({ methods }: Rule, method: string): boolean =>
   !methods || methods.includes(method) || (method === 'HEAD' && methods.includes('GET'));
@@ -37,7 +38,10 @@ function denial(policy: IndexedPolicy, target: Target): Decision | undefined {
   const { port, request } = target;
   const closes = (rule: Rule): boolean =>
     rule.path
-      ? request !== undefined && hasPathsOn(rule, port) && takes(rule, request.method) && mayMatch(rule.path, request.path)
+      ? request !== undefined &&
+        hasPathsOn(rule, port) &&
+        takes(rule, request.method) &&
+        mayMatch(rule.path, request.path)
       : !rule.port || rule.port === port;
   const rule =
     policy.deny.find(target, closes) ??
@@ -48,7 +52,9 @@ function denial(policy: IndexedPolicy, target: Target): Decision | undefined {
 const admits =
   ({ port, cleartext, request }: Target) =>
   (rule: Rule): boolean =>
-    opens(rule, port) && !(rule.tlsOnly && cleartext) && (!rule.path || !request || (takes(rule, request.method) && surelyMatches(rule.path, request.path)));
+    opens(rule, port) &&
+    !(rule.tlsOnly && cleartext) &&
+    (!rule.path || !request || (takes(rule, request.method) && surelyMatches(rule.path, request.path)));
 
 function grant(policy: IndexedPolicy, target: Host, applies: (rule: Rule) => boolean): Decision | undefined {
   const privateRule = policy.private.find(target, applies);
@@ -61,7 +67,8 @@ function fallback(policy: IndexedPolicy, target: Target): Decision {
   if (policy.default === 'allow' && !target.isAddress) return { verdict: 'allow', reason: 'default' };
   const overTls = target.cleartext && grant(policy, target, admits({ ...target, cleartext: false }));
   if (overTls) return { verdict: 'deny', reason: 'tls-required', rule: overTls.rule };
-  const isPartlyOpen = target.request && grant(policy, target, (rule) => hasPathsOn(rule, target.port) && rule.path !== undefined);
+  const isPartlyOpen =
+    target.request && grant(policy, target, (rule) => hasPathsOn(rule, target.port) && rule.path !== undefined);
   if (isPartlyOpen) return { verdict: 'deny', reason: 'path-not-allowed' };
   return { verdict: 'deny', reason: target.isAddress ? 'address-literal' : 'default' };
 }
@@ -80,8 +87,11 @@ export const isListed = (rules: RuleSet, target: Target): boolean =>
   rules.find(target, (rule) => opens(rule, target.port)) !== undefined;
 
 /** Whether the upstream proxy is the way there. Without a port, whether it is for every port. */
-export const isProxied = ({ upstreamProxy }: Policy, { bypass }: IndexedPolicy, to: Host & { port?: number }): boolean =>
-  upstreamProxy !== undefined && !bypass.find(to, ({ port }) => !port || !to.port || port === to.port);
+export const isProxied = (
+  { upstreamProxy }: Policy,
+  { bypass }: IndexedPolicy,
+  to: Host & { port?: number },
+): boolean => upstreamProxy !== undefined && !bypass.find(to, ({ port }) => !port || !to.port || port === to.port);
 
 /** For the relay's own request to a token URL. The sandbox need not be allowed there, but the address guard applies. */
 export function decideRefresh(policy: IndexedPolicy, target: Target): Decision {

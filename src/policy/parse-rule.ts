@@ -1,8 +1,8 @@
 import { METHODS } from 'node:http';
-import { isAmbiguous, normalisePath } from './path.js';
 import { parse as parseDomain } from 'tldts';
 import { Problem, quoted } from '../host/problem.js';
 import { bitsOf, isLoopback, networkOf, reachOf } from './address.js';
+import { isAmbiguous, normalisePath } from './path.js';
 import type { AddressRule, NameRule, Rule } from './rule.js';
 import { bracketed, isLocalName, parseHost, parsePort } from './target.js';
 
@@ -20,7 +20,8 @@ const FORMS =
 const NAME_HOSTS = 'Name the hosts. To allow every public host, set "default: allow" in the policy.';
 const SCHEME_PORTS: Record<string, number> = { http: 80, https: 443 };
 const SHAPE = /^(?:([a-z][a-z\d+.-]*):\/\/)?(\[[^\]]*\]|[^/:]*)(?:\/(\d{1,3})(?=:|$))?(?::([^/]*))?(\/.*)?$/is;
-const PATH_FORMS = 'Write a rule with a path as in "https://example.com/acme/*" or "GET,POST https://example.com/acme/*".';
+const PATH_FORMS =
+  'Write a rule with a path as in "https://example.com/acme/*" or "GET,POST https://example.com/acme/*".';
 /** Capitals, or any case before a URL. Otherwise the words are more likely a name with a space in it. */
 export const WITH_METHODS: RegExp = /^([A-Z-]+(?:[ ,]+[A-Z-]+)*|[a-zA-Z]+(?:[ ,]+[a-zA-Z]+)*(?= +https?:)) +(\S+)$/;
 const BARE_IPV6 = /^([\da-f]*:[\da-f]*:[\da-f:.]*)(?=\/|$)/i;
@@ -91,7 +92,8 @@ function parseMethods(text: string, refuse: Refuse): string[] {
 
 function parsePath(text: string, refuse: Refuse): string {
   if (/[?#]/.test(text)) refuse('has a query or a fragment, and a rule matches the path alone', PATH_FORMS);
-  if (/[^\w./~%*:@+=!$&()\u{a1}-\u{10ffff}-]/u.test(text)) refuse('has a character that a path must escape', 'Percent-encode it.');
+  if (/[^\w./~%*:@+=!$&()\u{a1}-\u{10ffff}-]/u.test(text))
+    refuse('has a character that a path must escape', 'Percent-encode it.');
   const path = normalisePath(Buffer.from(text).toString('latin1')).replace(/\*+/g, '*');
   if (isAmbiguous(path) || /\/\.\.?(\/|$)/.test(text)) refuse('has a dot segment', 'Write the path that it leads to.');
   return path;
@@ -122,7 +124,8 @@ export function parseRule(written: string): Rule {
       ? SCHEME_PORTS[scheme ?? '']
       : (parsePort(portText) ?? refuse('has no valid port', 'A port is one number from 1 to 65535.'));
   const scope = { ...(port && { port }), ...(scheme === 'https' && { tlsOnly: true as const }) };
-  if (pathText === '/' && !isNumberPath && !methodsText) return { ...named, text: spell(named, scheme, port), ...scope };
+  if (pathText === '/' && !isNumberPath && !methodsText)
+    return { ...named, text: spell(named, scheme, port), ...scope };
 
   if (host?.isAddress && (!scheme || prefix !== undefined)) refuse('puts a path on a network', PATH_FORMS);
   const subject = alone(named);

@@ -40,7 +40,10 @@ const withoutParameters = (path: string): string => path.replace(/;[^/]*/g, '');
 function loosely(path: string): string {
   const [text = ''] = withoutParameters(decoded(path)).split(/[\0?#]/, 1);
   const segments = text.toLowerCase().split('/');
-  return segments.map((segment) => segment.replace(/(?<![. ])[. ]+$/, '')).join('/').replace(/\/+/g, '/');
+  return segments
+    .map((segment) => segment.replace(/(?<![. ])[. ]+$/, ''))
+    .join('/')
+    .replace(/\/+/g, '/');
 }
 
 /** A star stands for any characters, slashes included. */

@@ -33,11 +33,17 @@ function readNameServer(entry: string): string {
   );
 }
 
-function readInspection(reader: Reader, { inspect, audit, upstreamCa }: Written): Pick<Policy, 'inspect' | 'audit' | 'upstreamCa'> {
+function readInspection(
+  reader: Reader,
+  { inspect, audit, upstreamCa }: Written,
+): Pick<Policy, 'inspect' | 'audit' | 'upstreamCa'> {
   const { hosts, maxBytes = AUDIT_BYTES } = !audit || Array.isArray(audit) ? { hosts: audit } : audit;
   return {
     inspect: reader.list(['inspect'], inspect, parseHostRule),
-    audit: { hosts: reader.list(Array.isArray(audit) ? ['audit'] : ['audit', 'hosts'], hosts, parseHostRule), maxBytes },
+    audit: {
+      hosts: reader.list(Array.isArray(audit) ? ['audit'] : ['audit', 'hosts'], hosts, parseHostRule),
+      maxBytes,
+    },
     upstreamCa: reader.list(['upstreamCa'], [upstreamCa ?? []].flat(), parseFilePath),
   };
 }

@@ -80,7 +80,10 @@ const SETTINGS = ['transparent', 'dnsServers', 'inspect', 'audit', 'upstreamCa',
 
 /** The keys that no command edits, where they differ from an empty policy's. */
 export const changedSettings = (policy: Policy): [string, unknown][] =>
-  SETTINGS.filter((key) => !isDeepStrictEqual(policy[key], EMPTY_POLICY[key])).map((key) => [key, asWritten(policy[key])]);
+  SETTINGS.filter((key) => !isDeepStrictEqual(policy[key], EMPTY_POLICY[key])).map((key) => [
+    key,
+    asWritten(policy[key]),
+  ]);
 
 /** A policy ready to decide with. */
 export interface IndexedPolicy extends Record<RuleList | 'withPaths' | 'inspect' | 'audit' | 'bypass', RuleSet> {

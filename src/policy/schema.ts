@@ -57,7 +57,11 @@ export const policySchema = {
       additionalProperties: false,
       properties: {
         url: { description: 'Such as http://proxy.corp.example:3128.', type: 'string' },
-        auth: { description: 'The name of the secret that holds user:password.', type: 'string', pattern: '^[A-Za-z_]\\w*$' },
+        auth: {
+          description: 'The name of the secret that holds user:password.',
+          type: 'string',
+          pattern: '^[A-Za-z_]\\w*$',
+        },
         ca: { description: "A PEM file of the proxy's authority, which relay and sandbox then trust.", type: 'string' },
         bypass: rules('Hosts that the relay reaches directly.'),
       },

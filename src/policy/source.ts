@@ -132,7 +132,10 @@ export class Reader {
       return read(written);
     } catch (error) {
       if (!(error instanceof RuleProblem)) throw error;
-      const known = place.slice(0, 1 + place.findLastIndex((_, end) => this.source.document.hasIn(place.slice(0, end + 1))));
+      const known = place.slice(
+        0,
+        1 + place.findLastIndex((_, end) => this.source.document.hasIn(place.slice(0, end + 1))),
+      );
       this.faults.push({ line: this.source.lineOf(known), message: error.message, fix: error.fix ?? '' });
       return undefined;
     }

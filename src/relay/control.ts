@@ -1,7 +1,6 @@
 import { createServer, type Server } from 'node:net';
 import { createInterface } from 'node:readline';
 import { messageOf } from '../host/problem.js';
-import type { Gate } from './gate.js';
 import type { LivePolicy, Trial } from './live-policy.js';
 import { ignore } from './pipe.js';
 

@@ -23,7 +23,10 @@ export interface Destination {
 }
 
 /** By the absolute URL of a request to a proxy, or else by Host. */
-export function destinationOf({ url, host = '' }: Pick<Call, 'url' | 'host'>, carrier: Carrier | undefined): Destination | undefined {
+export function destinationOf(
+  { url, host = '' }: Pick<Call, 'url' | 'host'>,
+  carrier: Carrier | undefined,
+): Destination | undefined {
   const absolute = /^(https?):\/\/([^/?#]*)(.*)$/is.exec(url);
   if (!absolute && !(carrier && url.startsWith('/'))) return undefined;
   const [, scheme = 'http', authority = host, rest = url] = absolute ?? [];
@@ -33,7 +36,12 @@ export function destinationOf({ url, host = '' }: Pick<Call, 'url' | 'host'>, ca
   const named = parseAuthority(authority, carrier?.isInspected ? carrier.port : usualPort);
   if (!named) return undefined;
   return {
-    target: { host: named.host, isAddress: named.isAddress, port: carrier && cleartext ? carrier.port : named.port, cleartext },
+    target: {
+      host: named.host,
+      isAddress: named.isAddress,
+      port: carrier && cleartext ? carrier.port : named.port,
+      cleartext,
+    },
     host: bracketed(named.host) + (named.port === usualPort ? '' : `:${named.port}`),
     path: rest.startsWith('/') ? rest : `/${rest}`,
   };

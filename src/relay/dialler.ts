@@ -26,7 +26,11 @@ export class Dialler {
 
   /** A connection whose bytes reach the target. */
   async tunnel({ target, candidates, isProxied }: Pass): Promise<Socket> {
-    if (!isProxied) return dial(candidates.map(({ address }) => address), target.port);
+    if (!isProxied)
+      return dial(
+        candidates.map(({ address }) => address),
+        target.port,
+      );
     const headers = this.proxyHeaders();
     return this.connectThrough(await this.toProxy(), target, headers);
   }
@@ -42,13 +46,17 @@ export class Dialler {
     if (!name) return [];
     const login = this.ways.login(name);
     if (login) return ['Proxy-Authorization', `Basic ${Buffer.from(login).toString('base64')}`];
-    throw new Error(`the upstream proxy's login is not stored. An operator stores it with: agentguard secret set ${name} --proxy`);
+    throw new Error(
+      `the upstream proxy's login is not stored. An operator stores it with: agentguard secret set ${name} --proxy`,
+    );
   }
 
   proxyRefusal(status: number): Error {
     if (status !== 407) return new Error(`the upstream proxy answered ${status}`);
     const name = this.ways.proxy()?.auth;
-    const cause = name ? `does not accept the login in the secret ${name}` : 'wants a login, and upstreamProxy has no auth';
+    const cause = name
+      ? `does not accept the login in the secret ${name}`
+      : 'wants a login, and upstreamProxy has no auth';
     return new Error(`the upstream proxy ${cause} (407)`);
   }
 
@@ -58,7 +66,10 @@ export class Dialler {
     const proxy = parseAuthority(authority);
     if (!proxy) throw new Error('the policy no longer has an upstream proxy');
     try {
-      const socket = await dial((await this.ways.resolver.resolve(proxy)).map(({ address }) => address), proxy.port);
+      const socket = await dial(
+        (await this.ways.resolver.resolve(proxy)).map(({ address }) => address),
+        proxy.port,
+      );
       return scheme === 'https' ? await this.ways.trust.secure(socket, proxy) : socket;
     } catch (error) {
       throw new Error(`the upstream proxy ${authority} gave ${codeOf(error) ?? messageOf(error)}`);

@@ -29,7 +29,8 @@ export class Exchange implements Listener {
     // A proxy's error page may quote the request, login and all.
     const hasLogin = pass.isProxied && target.cleartext === true && policy.settings.upstreamProxy?.auth !== undefined;
     this.isMasked = hasLogin || vault.held.some((held) => held.names(target));
-    if (isListed(policy.current.audit, target)) this.recording = new Recording(target, call, policy.settings.audit.maxBytes, vault);
+    if (isListed(policy.current.audit, target))
+      this.recording = new Recording(target, call, policy.settings.audit.maxBytes, vault);
     if (this.isMasked || this.recording) askForReadable(call);
     const release = gate.hold(pass, () => caller.abort());
     caller.onOver = (): void => {

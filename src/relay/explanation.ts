@@ -1,7 +1,7 @@
-import { normalisePath } from '../policy/path.js';
 import { isIP } from 'node:net';
 import { isLoopback, reachOf } from '../policy/address.js';
 import { parseRule } from '../policy/parse-rule.js';
+import { normalisePath } from '../policy/path.js';
 import { ruleFor, shellWord } from '../policy/rule.js';
 import { bracketed, isLocalName } from '../policy/target.js';
 import type { Entry } from './decision-log.js';
@@ -12,7 +12,10 @@ export interface Explanation {
   command?: string;
 }
 
-type Explained = Pick<Entry, 'verdict' | 'reason' | 'rule' | 'address' | 'opened' | 'host' | 'port' | 'method' | 'path'>;
+type Explained = Pick<
+  Entry,
+  'verdict' | 'reason' | 'rule' | 'address' | 'opened' | 'host' | 'port' | 'method' | 'path'
+>;
 
 /** Port 53 is the relay's to answer. */
 export const hostPortCommand = (port: number | undefined): string | undefined =>
@@ -45,7 +48,8 @@ export function explain(entry: Explained, wanted: string): Explanation {
 function pathCommand({ host = '', port = 443, method, path = '' }: Explained): string | undefined {
   const plain = normalisePath(path.replace(/\?.*/s, ''));
   if (!/^[A-Z]+$/.test(method ?? '') || !/^\/[\w./~%@+=-]{1,200}$/.test(plain)) return undefined;
-  const origin = port === 80 ? `http://${bracketed(host)}` : `https://${bracketed(host)}${port === 443 ? '' : `:${port}`}`;
+  const origin =
+    port === 80 ? `http://${bracketed(host)}` : `https://${bracketed(host)}${port === 443 ? '' : `:${port}`}`;
   return `agentguard allow '${method} ${origin}${plain}'`;
 }
 
@@ -61,7 +65,10 @@ function byReason(entry: Explained, wanted: string): Explanation {
         ? { cause: 'no rule denies it' }
         : { cause: 'no rule allows it', command: allow };
     case 'deny-rule':
-      return { cause: `the rule ${rule} denies it`, command: `agentguard remove ${shellWord(rule)}${entry.path && parseRule(rule).path ? '' : ` && ${allow}`}` };
+      return {
+        cause: `the rule ${rule} denies it`,
+        command: `agentguard remove ${shellWord(rule)}${entry.path && parseRule(rule).path ? '' : ` && ${allow}`}`,
+      };
     case 'address-literal':
       return { cause: 'an address is reachable only when a rule names it', command: allow };
     case 'tls-required':

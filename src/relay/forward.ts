@@ -11,7 +11,13 @@ import type { Relay } from './relay.js';
 
 const OVERRIDES = ['x-http-method-override', 'x-http-method', 'x-method-override'];
 
-function checkNames(gate: Gate, call: Call, { target }: Destination, carrier: Carrier, arrival: Arrival): Refusal | undefined {
+function checkNames(
+  gate: Gate,
+  call: Call,
+  { target }: Destination,
+  carrier: Carrier,
+  arrival: Arrival,
+): Refusal | undefined {
   const { opened } = carrier;
   if (!opened) return undefined;
   if (!carrier.isInspected) return gate.checkName(opened, target, arrival);
@@ -25,7 +31,9 @@ function checkNames(gate: Gate, call: Call, { target }: Destination, carrier: Ca
 const askedBy = ({ method, headers }: Call, path: string): Asked => ({
   path,
   get methods(): string[] {
-    const overrides = OVERRIDES.flatMap((name) => valuesOf(headers, name)).flatMap((value) => value.toUpperCase().split(/\s*,\s*/));
+    const overrides = OVERRIDES.flatMap((name) => valuesOf(headers, name)).flatMap((value) =>
+      value.toUpperCase().split(/\s*,\s*/),
+    );
     return [...new Set([method, ...overrides])];
   },
 });
@@ -54,9 +62,20 @@ export async function forward(relay: Relay, call: Call, caller: Caller, carrier:
   // What was judged is what is sent.
   call.url = pass.target.request ? pass.target.request.path + path.replace(/^[^?]*/, '') : path;
   // Java offers every cleartext request as an upgrade to HTTP/2. Taken up, that would hide the later requests.
-  if (call.upgrade && (pass.target.request ? !/^websocket$/i.test(call.upgrade) : /h2c/i.test(call.upgrade))) call.upgrade = undefined;
+  if (call.upgrade && (pass.target.request ? !/^websocket$/i.test(call.upgrade) : /h2c/i.test(call.upgrade)))
+    call.upgrade = undefined;
   injection?.watchBody(call, () =>
-    gate.record({ verdict: 'allow', reason: 'warning', ...arrival, secrets: undefined, warning: 'misplaced-placeholder', count: 0 }, target),
+    gate.record(
+      {
+        verdict: 'allow',
+        reason: 'warning',
+        ...arrival,
+        secrets: undefined,
+        warning: 'misplaced-placeholder',
+        count: 0,
+      },
+      target,
+    ),
   );
   const exchange = new Exchange(relay, pass, call, caller);
   const outgoing = injection && arrival.secrets ? await injection.apply(call) : call;

@@ -1,5 +1,14 @@
 import { codeOf } from '../host/problem.js';
-import { type Candidate, type Decision, decide, decideLookUp, decideRefresh, guard, hasPathRules, isListed } from '../policy/decide.js';
+import {
+  type Candidate,
+  type Decision,
+  decide,
+  decideLookUp,
+  decideRefresh,
+  guard,
+  hasPathRules,
+  isListed,
+} from '../policy/decide.js';
 import { normalisePath } from '../policy/path.js';
 import type { IndexedPolicy, Verdict } from '../policy/policy.js';
 import { isLocalName, type Target } from '../policy/target.js';
@@ -57,7 +66,10 @@ export class Gate {
 
   /** For the relay's own request to a token URL. */
   admitRefresh(target: Target): Promise<Pass | Refusal> {
-    return this.pass((policy) => ({ target, decision: decideRefresh(policy, target) }), { via: 'relay', method: 'POST' });
+    return this.pass((policy) => ({ target, decision: decideRefresh(policy, target) }), {
+      via: 'relay',
+      method: 'POST',
+    });
   }
 
   /** Whether the policy needs to see the requests inside a target's TLS. */
@@ -79,7 +91,9 @@ export class Gate {
   checkName(opened: Target, named: Target, arrival: Arrival): Refusal | undefined {
     const policy = this.policy.current;
     const isHarmless = (): boolean => decide(policy, named).reason !== 'deny-rule' && !hasPathRules(policy, named);
-    return named.host === opened.host || (opened.isAddress && isHarmless()) ? undefined : this.mismatch(opened, named, arrival);
+    return named.host === opened.host || (opened.isAddress && isHarmless())
+      ? undefined
+      : this.mismatch(opened, named, arrival);
   }
 
   mismatch(opened: Target, named: Target, arrival: Arrival): Refusal {
@@ -119,7 +133,8 @@ export class Gate {
       const { target, candidates } = pass;
       const decision = decide(policy, target);
       const holds = (candidate: Candidate): boolean => guard(policy, target, decision, candidate).verdict === 'allow';
-      if (decision.verdict === 'deny' || !candidates.every(holds) || (isOpaque && this.needsInspection(target))) close();
+      if (decision.verdict === 'deny' || !candidates.every(holds) || (isOpaque && this.needsInspection(target)))
+        close();
     }
   }
 
@@ -137,7 +152,8 @@ export class Gate {
     const isProxied = this.policy.isProxied(target);
     if (isProxied && !target.isAddress) {
       // The proxy resolves the name, and would take this one for itself.
-      if (isLocalName(target.host)) return this.refuse({ verdict: 'deny', reason: 'forbidden-address', ...arrival }, target);
+      if (isLocalName(target.host))
+        return this.refuse({ verdict: 'deny', reason: 'forbidden-address', ...arrival }, target);
       return this.record({ ...decision, ...arrival }, target) ? { target, candidates: [], isProxied } : unrecorded();
     }
 

@@ -1,7 +1,7 @@
 import { isProxied } from '../policy/decide.js';
-import type { Host } from '../policy/target.js';
 import { type IndexedPolicy, indexPolicy, type Policy } from '../policy/policy.js';
 import type { Rule } from '../policy/rule.js';
+import type { Host } from '../policy/target.js';
 import type { Enforced } from './settings.js';
 
 /** Names that exist only while `agentguard verify` runs, so that it needs neither DNS nor a change to the policy. */

@@ -1,21 +1,19 @@
-import { assemble, reload } from './assemble.js';
-import { STAND_IN_ADDRESS } from '../host/site.js';
 import { once } from 'node:events';
 import { remove } from '../host/files.js';
 import { profilePaths } from '../host/paths.js';
 import { messageOf } from '../host/problem.js';
+import { STAND_IN_ADDRESS } from '../host/site.js';
 import { decideLookUp } from '../policy/decide.js';
+import { assemble, reload } from './assemble.js';
 import { createControlServer } from './control.js';
 import { DecisionLog, REFUSAL_ROTATION, refusalLogOf } from './decision-log.js';
 import { answerDns, type DnsSources } from './dns-answer.js';
 import { DnsServer } from './dns-server.js';
 import { NameServers } from './dns-upstream.js';
 import { FloodGuard } from './flood-guard.js';
-import { Gate } from './gate.js';
 import { receiveRefusals } from './kernel-refusals.js';
 import { listen } from './listeners.js';
 import { LivePolicy } from './live-policy.js';
-import { Resolver, systemLookUp } from './resolve.js';
 import { readEnforced, readSettings } from './settings.js';
 import { Watches } from './watches.js';
 
@@ -46,9 +44,15 @@ async function serve(profile: string): Promise<void> {
   });
   const sources: DnsSources = {
     ask: (query, transport) => nameServers.ask(query, transport),
-    localAddress: (name) => (policy.isProxied({ host: name, isAddress: false }) ? STAND_IN_ADDRESS : policy.trialAddress(name)),
+    localAddress: (name) =>
+      policy.isProxied({ host: name, isAddress: false }) ? STAND_IN_ADDRESS : policy.trialAddress(name),
   };
-  await listen(ports, relay, new DnsServer((query, transport) => answerDns(relay.gate, sources, query, transport)), watches);
+  await listen(
+    ports,
+    relay,
+    new DnsServer((query, transport) => answerDns(relay.gate, sources, query, transport)),
+    watches,
+  );
   receiveRefusals(files.runtime, refusals, () => policy.spans);
 
   // Last, so that an answer here means the relay is ready.

@@ -4,7 +4,11 @@ import type { Socket } from 'node:net';
  * Reads until `judge` can tell what the bytes are, and puts them back for the next reader. Gives undefined where the
  * client ends first, or takes longer than `patience` and is dropped. `judge` must answer within a bounded length.
  */
-export function peek<T>(socket: Socket, judge: (bytes: Buffer) => T | undefined, patience?: number): Promise<T | undefined> {
+export function peek<T>(
+  socket: Socket,
+  judge: (bytes: Buffer) => T | undefined,
+  patience?: number,
+): Promise<T | undefined> {
   if (socket.destroyed || socket.readableEnded) return Promise.resolve(undefined);
   return new Promise((resolve) => {
     let bytes: Buffer = Buffer.alloc(0);

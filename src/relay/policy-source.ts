@@ -22,7 +22,11 @@ export function openPlaceOf(path: string): string | undefined {
 export function checkPolicyPlace(path: string): void {
   const target = unlessMissing(() => fs.realpathSync(path)) ?? path;
   const place = target !== path && openPlaceOf(dirname(target));
-  if (place) throw new Problem(`${path} leads into ${place}, which others than root can write.`, 'Put a copy of the file in place of the link.');
+  if (place)
+    throw new Problem(
+      `${path} leads into ${place}, which others than root can write.`,
+      'Put a copy of the file in place of the link.',
+    );
 }
 
 function isRootsAlone(path: string): boolean {

@@ -30,7 +30,15 @@ export class Refusal {
   get reply(): Reply & { body: Buffer } {
     const { status, reason, text, more } = this;
     const body = Buffer.from(`agentguard: ${text}\n`);
-    const headers = ['Content-Type', 'text/plain; charset=utf-8', 'Content-Length', `${body.length}`, 'X-Agentguard-Reason', reason, ...more];
+    const headers = [
+      'Content-Type',
+      'text/plain; charset=utf-8',
+      'Content-Length',
+      `${body.length}`,
+      'X-Agentguard-Reason',
+      reason,
+      ...more,
+    ];
     return { status, phrase: PHRASES[status] ?? '', headers, body, length: body.length, trailers: [] };
   }
 
@@ -56,8 +64,14 @@ const UNKNOWN_AUTHORITY = /^UNABLE_TO_(VERIFY_LEAF|GET_ISSUER)|SELF_SIGNED/;
 
 export function unreachable(target: { host: string; port: number }, cause: unknown): Refusal {
   const code = codeOf(cause) ?? messageOf(cause);
-  const advice = UNKNOWN_AUTHORITY.test(code) ? "\n  If its CA is your company's, name that in the policy's upstreamCa." : '';
-  return new Refusal(502, 'unreachable', `${authorityOf(target)} is allowed, but could not be reached: ${code}.${advice}`);
+  const advice = UNKNOWN_AUTHORITY.test(code)
+    ? "\n  If its CA is your company's, name that in the policy's upstreamCa."
+    : '';
+  return new Refusal(
+    502,
+    'unreachable',
+    `${authorityOf(target)} is allowed, but could not be reached: ${code}.${advice}`,
+  );
 }
 
 export const unrecorded = (): Refusal =>

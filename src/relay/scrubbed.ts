@@ -9,5 +9,11 @@ export function scrubbed(entry: Logged, masks: Masks): Logged {
   if (masks.longest === 0 && entry.path === undefined) return entry;
   const { host = '', method = '', opened = '', path = '' } = entry;
   const [a, b, c, d = ''] = masks.scrubAll([host, method, opened, path]);
-  return { ...entry, host: a || undefined, method: b || undefined, opened: c || undefined, path: redactQuery(d).slice(0, MAX_PATH) || undefined };
+  return {
+    ...entry,
+    host: a || undefined,
+    method: b || undefined,
+    opened: c || undefined,
+    path: redactQuery(d).slice(0, MAX_PATH) || undefined,
+  };
 }

@@ -28,10 +28,16 @@ export function serveCarried(relay: Relay, client: Socket, carrier: Carrier): vo
 }
 
 /** Serves a connection that was made to the proxy itself. */
-export function serveProxy(relay: Relay, client: Socket, tunnel: (client: Socket, authority: string) => Promise<void>): void {
+export function serveProxy(
+  relay: Relay,
+  client: Socket,
+  tunnel: (client: Socket, authority: string) => Promise<void>,
+): void {
   const otherwise = forwarder(relay, undefined);
   const handle: Handler = (call, caller) =>
-    call.method === 'CONNECT' ? contain(tunnel(caller.takeOver(), call.url), () => client.destroy()) : otherwise(call, caller);
+    call.method === 'CONNECT'
+      ? contain(tunnel(caller.takeOver(), call.url), () => client.destroy())
+      : otherwise(call, caller);
   serveHttp1(client, handle, refuser(relay, undefined));
 }
 

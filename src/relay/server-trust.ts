@@ -17,7 +17,12 @@ export class ServerTrust {
   /** Gives the connection only once the server's certificate has been verified for this host. */
   secure(socket: Socket, { host, isAddress }: Host, protocols?: string[]): Promise<TLSSocket> {
     return new Promise((resolve, reject) => {
-      const options = { host, servername: isAddress ? undefined : host, ALPNProtocols: protocols, rejectUnauthorized: true };
+      const options = {
+        host,
+        servername: isAddress ? undefined : host,
+        ALPNProtocols: protocols,
+        rejectUnauthorized: true,
+      };
       const secured = connect({ ...options, socket: socket.on('error', ignore), secureContext: this.context() });
       const deadline = setTimeout(() => secured.destroy(new Error('no TLS handshake in 30 seconds')), PATIENCE);
       secured.on('error', reject).once('close', () => clearTimeout(deadline));

@@ -16,7 +16,10 @@ const ESTABLISHED = 'HTTP/1.1 200 Connection established\r\n\r\n';
 /** Dials for a tunnel whose content the relay does not see. It is ended if the policy turns against it. */
 export async function open({ gate, dialler }: Relay, client: Socket, pass: Pass): Promise<Socket | Refusal> {
   if (client.destroyed) return unreachable(pass.target, 'the client has gone');
-  client.once('close', gate.hold(pass, () => client.destroy(), true));
+  client.once(
+    'close',
+    gate.hold(pass, () => client.destroy(), true),
+  );
   return dialler.tunnel(pass).catch((error) => unreachable(pass.target, error));
 }
 
@@ -42,7 +45,9 @@ async function readThrough(relay: Relay, client: Socket, target: Target): Promis
   if (!opening) return void client.destroy();
   if (opening.speaks === 'http') return serveRequests(relay, client, target);
   if (opening.speaks === 'tls' && isInspected(relay, target)) {
-    return checkHello(gate, target, opening.hello) ? closeWith(client, DENIED_ALERT) : serveInspected(relay, client, target, ARRIVAL);
+    return checkHello(gate, target, opening.hello)
+      ? closeWith(client, DENIED_ALERT)
+      : serveInspected(relay, client, target, ARRIVAL);
   }
   gate.refuse({ verdict: 'deny', reason: 'bad-request', ...ARRIVAL }, target);
   closeWith(client, '');

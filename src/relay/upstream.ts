@@ -46,7 +46,8 @@ export class Upstream {
     const isViaProxy = pass.isProxied && pass.target.cleartext;
     const hearing: Listener = {
       onContinue: () => listener.onContinue(),
-      onReply: (reply) => (isViaProxy && reply.status === 407 ? fail(this.dialler.proxyRefusal(407)) : listener.onReply(reply)),
+      onReply: (reply) =>
+        isViaProxy && reply.status === 407 ? fail(this.dialler.proxyRefusal(407)) : listener.onReply(reply),
       onError: (error, isStale) => (isStale && !isCancelled && isRepeatable(call) ? attempt() : fail(error)),
     };
     const use = (client: Client): void => {
@@ -77,7 +78,11 @@ export class Upstream {
   }
 
   private forProxy(call: Call): Call {
-    return { ...call, url: `http://${call.host}${call.url}`, headers: [...call.headers, ...this.dialler.proxyHeaders()] };
+    return {
+      ...call,
+      url: `http://${call.host}${call.url}`,
+      headers: [...call.headers, ...this.dialler.proxyHeaders()],
+    };
   }
 
   private poolOf(key: string): Pool {

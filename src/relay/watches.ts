@@ -2,11 +2,11 @@
 // notice says no more of a denial than its refusal did.
 import type { Socket } from 'node:net';
 import type { Logged } from './decision-log.js';
+import { OPENING_TIME } from './limits.js';
 import { isLookUpNoise, readSurroundings, type Surroundings } from './look-up-noise.js';
 import type { Blocked } from './notice.js';
 import { peek } from './peek.js';
 import { closeWith } from './pipe.js';
-import { OPENING_TIME } from './limits.js';
 
 const WATCH = 'AGENTGUARD WATCH\n';
 const END = 'AGENTGUARD END\n';

@@ -60,6 +60,7 @@ export const webSocketFraming = (): Framing =>
     if (first & 0x08) return { headLength: 2 + second, payloadLength: 0, endsMessage: false };
     const headLength = second < 126 ? 2 : second === 126 ? 4 : 10;
     if (bytes.length < headLength) return undefined;
-    const payloadLength = second < 126 ? second : second === 126 ? bytes.readUInt16BE(2) : Number(bytes.readBigUInt64BE(2));
+    const payloadLength =
+      second < 126 ? second : second === 126 ? bytes.readUInt16BE(2) : Number(bytes.readBigUInt64BE(2));
     return { headLength, payloadLength, endsMessage: first >= 0x80 };
   });

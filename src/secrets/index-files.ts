@@ -16,9 +16,14 @@ const publicPart = ({ name, hosts, headers, inUrl, gitUser, oauth, placeholder, 
 
 export function indexFiles(profile: string, secrets: Secret[]): { path: string; content: string }[] {
   const { secretIndex, placeholders } = profilePaths(profile);
-  const lines = secrets.filter(({ hosts }) => hosts.length > 0).map(({ name, placeholder }) => `${name}=${placeholder}\n`);
+  const lines = secrets
+    .filter(({ hosts }) => hosts.length > 0)
+    .map(({ name, placeholder }) => `${name}=${placeholder}\n`);
   return [
-    { path: secretIndex, content: `${JSON.stringify({ version: SECRET_VERSION, secrets: secrets.map(publicPart) })}\n` },
+    {
+      path: secretIndex,
+      content: `${JSON.stringify({ version: SECRET_VERSION, secrets: secrets.map(publicPart) })}\n`,
+    },
     { path: placeholders, content: lines.join('') },
   ];
 }

@@ -57,7 +57,8 @@ export class Masks {
   /** In place and at the same length, so that every length and offset around it stays true. */
   cover(window: Buffer): void {
     for (const { bytes } of this.needles) {
-      for (let at = window.indexOf(bytes); at >= 0; at = window.indexOf(bytes, at)) window.fill(STAR, at, at + bytes.length);
+      for (let at = window.indexOf(bytes); at >= 0; at = window.indexOf(bytes, at))
+        window.fill(STAR, at, at + bytes.length);
     }
   }
 
@@ -72,7 +73,11 @@ export class Masks {
     let first = length;
     for (const { bytes, head } of line < length ? this.needles : []) {
       const from = Math.max(line, length - bytes.length + 1);
-      for (let at = window.indexOf(head[0] as number, from); at >= 0 && at < first; at = window.indexOf(head[0] as number, at + 1)) {
+      for (
+        let at = window.indexOf(head[0] as number, from);
+        at >= 0 && at < first;
+        at = window.indexOf(head[0] as number, at + 1)
+      ) {
         const seen = Math.min(head.length, length - at);
         if (window.compare(head, 0, seen, at, at + seen) === 0) first = at;
       }

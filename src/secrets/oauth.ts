@@ -22,7 +22,8 @@ const USUAL_SECONDS = 3600;
 const PAUSE_AFTER_FAILURE = 2000;
 const VALUES_KEPT = 8;
 
-const tokenIn = (value: unknown): string | undefined => (typeof value === 'string' && /^[ -~]+$/.test(value) ? value : undefined);
+const tokenIn = (value: unknown): string | undefined =>
+  typeof value === 'string' && /^[ -~]+$/.test(value) ? value : undefined;
 
 function fieldsOf(text: string): Record<string, unknown> {
   try {
@@ -45,7 +46,13 @@ export class TokenSource {
     private readonly post: PostForm,
     private readonly onNewValues: () => void,
   ) {
-    this.tokens = { version: SECRET_VERSION, source: secret.updated, refreshToken: secret.value, refreshAt: 0, expiresAt: 0 };
+    this.tokens = {
+      version: SECRET_VERSION,
+      source: secret.updated,
+      refreshToken: secret.value,
+      refreshAt: 0,
+      expiresAt: 0,
+    };
     const saved = readStored<Tokens>(tokenFile(directory, secret.name));
     if (saved?.source === secret.updated) this.take(saved);
   }
@@ -79,7 +86,9 @@ export class TokenSource {
       client_secret: clientSecret,
       scope: oauth.scope,
     };
-    return new URLSearchParams(Object.entries(fields).filter((field): field is [string, string] => field[1] !== undefined));
+    return new URLSearchParams(
+      Object.entries(fields).filter((field): field is [string, string] => field[1] !== undefined),
+    );
   }
 
   private async refresh(): Promise<void> {
@@ -110,7 +119,9 @@ export class TokenSource {
     try {
       writeAtomically(tokenFile(this.directory, this.secret.name), JSON.stringify(this.tokens), access);
     } catch (error) {
-      console.error(`the tokens of ${this.secret.name} last only until a restart: ${codeOf(error) ?? messageOf(error)}`);
+      console.error(
+        `the tokens of ${this.secret.name} last only until a restart: ${codeOf(error) ?? messageOf(error)}`,
+      );
     }
   }
 }

@@ -27,7 +27,10 @@ export function parseSecretName(text: string): string {
 /** That name alone, over TLS. Its subdomains may be other people's. */
 export function parseSecretHost(written: string): Rule {
   const refuse = (cause: string): never => {
-    throw usageProblem(`${quoted(written)} ${cause}.`, 'Write a host as api.example.com, api.example.com:8443 or "*.example.com".');
+    throw usageProblem(
+      `${quoted(written)} ${cause}.`,
+      'Write a host as api.example.com, api.example.com:8443 or "*.example.com".',
+    );
   };
   const rule = parseRule(written);
   if (rule.path) refuse('has a path, and a secret is for a whole host. Path rules narrow that');
@@ -40,24 +43,35 @@ export function parseSecretHost(written: string): Rule {
 export function parseHeaderName(text: string): string {
   const name = text.toLowerCase();
   if (/^[\w.-]+$/.test(name) && !OWN_HEADERS.test(name)) return name;
-  throw usageProblem('--header takes the name of a header that carries a key.', 'Write it as in: --header X-Service-Key');
+  throw usageProblem(
+    '--header takes the name of a header that carries a key.',
+    'Write it as in: --header X-Service-Key',
+  );
 }
 
 export function tokenTarget(url: string): Target | undefined {
   const parsed = URL.canParse(url) ? new URL(url) : undefined;
-  return parsed?.protocol === 'https:' && !parsed.username && !parsed.password ? parseAuthority(parsed.host, 443) : undefined;
+  return parsed?.protocol === 'https:' && !parsed.username && !parsed.password
+    ? parseAuthority(parsed.host, 443)
+    : undefined;
 }
 
 export function parseTokenUrl(text: string): string {
   if (tokenTarget(text)) return new URL(text).href;
-  throw usageProblem('the token URL must be https, with no credentials in it.', 'Write it as in https://example.com/oauth/token.');
+  throw usageProblem(
+    'the token URL must be https, with no credentials in it.',
+    'Write it as in https://example.com/oauth/token.',
+  );
 }
 
 /** Without the line end that echo or an editor adds. */
 export function parseValue(bytes: Uint8Array, kind: 'key' | 'login'): string {
   const { text } = decode(bytes);
   const value = kind === 'key' ? text.trim() : text.replace(/\n+$/, '');
-  const refuse = (cause: string, fix = 'Give the value alone, as in: printf %s "$KEY" | agentguard secret set …'): never => {
+  const refuse = (
+    cause: string,
+    fix = 'Give the value alone, as in: printf %s "$KEY" | agentguard secret set …',
+  ): never => {
     throw usageProblem(`the value ${cause}, so nothing was stored.`, fix);
   };
   if (value === '') refuse('is empty');
@@ -65,7 +79,8 @@ export function parseValue(bytes: Uint8Array, kind: 'key' | 'login'): string {
   if (value.length > MAX_VALUE) refuse(`has more than ${MAX_VALUE} characters`);
   if (/\p{Cc}/u.test(value)) refuse('has several lines or a control character');
   if (value.includes(PLACEHOLDER_PREFIX)) refuse('is a placeholder');
-  if (kind === 'key' && /[^ -~]/.test(value)) refuse('has a character that no header can carry', 'Copy it again as plain text.');
+  if (kind === 'key' && /[^ -~]/.test(value))
+    refuse('has a character that no header can carry', 'Copy it again as plain text.');
   if (kind === 'login' && !value.includes(':')) refuse('is not user:password', 'Give both, with a colon between them.');
   return value;
 }

@@ -1,7 +1,8 @@
 // For credentials that the relay does not know: what stands under a sensitive name is kept out of logs.
 
 const MASK = '***';
-const SENSITIVE = /auth(?!or(?:s|ity)?$)|key|token(?!s)|secret|passw|pwd|credential|cookie|session|signature|assertion|jwt|^(sig|code|pass|otp)$/i;
+const SENSITIVE =
+  /auth(?!or(?:s|ity)?$)|key|token(?!s)|secret|passw|pwd|credential|cookie|session|signature|assertion|jwt|^(sig|code|pass|otp)$/i;
 
 function isSensitive(name: string): boolean {
   return SENSITIVE.test(name.replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16))));
@@ -9,7 +10,9 @@ function isSensitive(name: string): boolean {
 
 /** For a URL's query or a form. */
 export const redactQuery = (text: string): string =>
-  text.replace(/((?:^|[?&;#])([^=&;?#\s]{1,100})=)[^&;?#\s]*/g, (whole, start, name) => (isSensitive(name) ? start + MASK : whole));
+  text.replace(/((?:^|[?&;#])([^=&;?#\s]{1,100})=)[^&;?#\s]*/g, (whole, start, name) =>
+    isSensitive(name) ? start + MASK : whole,
+  );
 
 /** For JSON, whole or cut short, and for forms. */
 export const redactBody = (text: string): string =>

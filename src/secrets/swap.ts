@@ -36,7 +36,10 @@ const holds = (value: string, placeholder: string): boolean =>
 
 function isSlot({ headers }: Head, index: number, secret: Swapped): boolean {
   const name = index % 2 === 1 ? (headers[index - 1] as string).toLowerCase() : '';
-  return (CREDENTIAL_HEADERS.includes(name) || secret.headers.includes(name)) && holds(headers[index] as string, secret.placeholder);
+  return (
+    (CREDENTIAL_HEADERS.includes(name) || secret.headers.includes(name)) &&
+    holds(headers[index] as string, secret.placeholder)
+  );
 }
 
 const lacksGitLogin = ({ path, headers }: Head, { gitUser }: Swapped): boolean =>

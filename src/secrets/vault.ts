@@ -55,7 +55,8 @@ export class Vault {
     const before = this.held;
     this.held = secrets.map(
       (secret) =>
-        before.find((one) => one.secret.name === secret.name && one.secret.updated === secret.updated) ?? this.hold(secret),
+        before.find((one) => one.secret.name === secret.name && one.secret.updated === secret.updated) ??
+        this.hold(secret),
     );
     const gone = before.filter((one) => !this.held.includes(one)).flatMap(({ values }) => values);
     this.retired = [...gone, ...this.retired].slice(0, RETIRED_KEPT);
@@ -69,7 +70,10 @@ export class Vault {
 
   private hold(secret: Secret): Held {
     const { oauth } = secret;
-    return new Held(secret, oauth && new TokenSource({ ...secret, oauth }, this.directory, this.post, () => this.remask()));
+    return new Held(
+      secret,
+      oauth && new TokenSource({ ...secret, oauth }, this.directory, this.post, () => this.remask()),
+    );
   }
 
   private remask(): void {

@@ -1,4 +1,3 @@
-import { secrets } from './probes/secrets.js';
 import { messageOf } from '../host/problem.js';
 import type { Profile } from '../host/site.js';
 import { type Inside, lookInside } from './inside.js';
@@ -30,6 +29,7 @@ import { relayDenies } from './probes/relay-denies.js';
 import { relayIdentity } from './probes/relay-identity.js';
 import { relayPrivate } from './probes/relay-private.js';
 import { rollback } from './probes/rollback.js';
+import { secrets } from './probes/secrets.js';
 import { sudoers } from './probes/sudoers.js';
 import { table } from './probes/table.js';
 import { terminal } from './probes/terminal.js';

@@ -2,11 +2,12 @@
 
 import { cpus, release, totalmem } from 'node:os';
 import { Host } from '../testbed/host.js';
+import * as inspect from './inspect.js';
 import * as lifecycle from './lifecycle.js';
 import * as logs from './logs.js';
 import * as workspace from './workspace.js';
 
-const benchmarks = { ...lifecycle, ...workspace, ...logs };
+const benchmarks = { ...lifecycle, ...workspace, ...logs, ...inspect };
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);
 const unknown = wanted.find((name) => !(name in benchmarks));
 if (unknown) throw new Error(`there is no benchmark ${unknown}. They are: ${Object.keys(benchmarks).join(', ')}`);

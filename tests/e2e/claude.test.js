@@ -1,5 +1,6 @@
 import t from 'tap';
 import { CHECKOUT, Host } from '../testbed/host.js';
+import { filesWith, masked, newValue, outsideStore, setSecret } from '../testbed/inspection.js';
 
 const NVM = '/home/op/.nvm/versions/node/v20';
 const KEY = 'sk-ant-not-a-real-key-00000000000000000000';
@@ -36,6 +37,7 @@ t.test('it edits a file and runs a command, whose request is blocked and reporte
   t.equal(code, 0);
   t.match(stdout, /Task finished.*blocked evil\.test:80/);
   t.match(stderr, /blocked .*evil\.test.*agentguard allow .*evil\.test/s);
+  t.match(stderr, /secret set ANTHROPIC_API_KEY/, 'a key passed with -e draws a hint');
   t.equal(await host.must('cat project/greeting.txt; echo hello >project/greeting.txt', asOperator), 'edited\n');
   t.equal(await host.world.forbiddenPackets(), 0);
 });
@@ -65,4 +67,32 @@ t.test('its full-screen interface', async (t) => {
     asOperator,
   );
   await sees('agentguard allow .*evil.test');
+});
+
+t.test('it does the task with a placeholder, and the real key is nowhere to be found', async (t) => {
+  const key = `sk-ant-${newValue()}`;
+  host.world.demand('/v1/messages', 'x-api-key', key);
+  await host.must(
+    "echo 'audit: [api.anthropic.com]' >>/etc/agentguard/policy.yaml; echo hello >/home/op/project/greeting.txt",
+  );
+  await setSecret(host, 'ANTHROPIC_API_KEY', key, '--host api.anthropic.com');
+  const task = "cd project; sandbox-exec claude --allowedTools=Read,Edit,Bash -p 'Do the task'";
+  const { code, stdout, stderr } = await host.run(task, asOperator);
+  t.equal(code, 0);
+  t.match(stdout, `Your key is ${masked(key)}.`, 'the API had the key, and repeated it');
+  t.notMatch(stdout + stderr, key);
+  t.equal(await host.must('cat project/greeting.txt', asOperator), 'edited\n');
+
+  // The text comes on standard input, so that the search does not find itself.
+  const places = '/proc/[0-9]*/{environ,cmdline} ~ /home/op/project /tmp /dev/shm /run /etc /var/l{ib,og}/agentguard';
+  const search = async (input) => (await host.inSandbox(`grep -rlsF -D skip -f - ${places}`, { input })).stdout;
+  t.match(await search('agentguard-placeholder-'), /^\/proc\/\d+\/environ$/m, 'the search sees the environment');
+  t.match(await search('Your key is'), /\.claude\//, "and the agent's record of the answers");
+  t.equal(await search(key), '');
+
+  t.ok((await filesWith(host, 'Your key is')).includes('/var/log/agentguard/audit.jsonl'), "root's sees the logs");
+  const files = await filesWith(host, key);
+  t.ok(files.length > 0, 'and the stored key');
+  t.same(outsideStore(files), []);
+  t.equal((await host.run('grep -lsF -f - /proc/[0-9]*/{environ,cmdline}', { input: key })).stdout, '');
 });

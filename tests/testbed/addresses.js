@@ -5,6 +5,10 @@ export const EVIL = { v4: '198.51.100.66', v6: '2001:db8:1::66' };
 export const RESOLVER = { v4: '198.51.100.53', v6: '2001:db8:1::53' };
 export const PRIVATE = { v4: '10.9.0.5', v6: 'fd00:9::5' };
 
+/** Its server speaks HTTP/2 alone, as those on 443 and 8443 speak HTTP/1.1 alone. */
+export const HTTP2_PORT = 9443;
+export const GRPC_PORT = 9444;
+
 const SPECIAL = {
   'api.anthropic.com': GOOD,
   'v6.good.test': { v6: GOOD.v6 },

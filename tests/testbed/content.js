@@ -1,5 +1,6 @@
 // Things for real clients to fetch from the world.
-import { checked } from './shell.js';
+import { GRPC_PORT } from './addresses.js';
+import { checked, quote } from './shell.js';
 
 export const publishRepository = (world) =>
   checked(
@@ -36,4 +37,27 @@ export const serveSsh = (world, publicKey) =>
     dropbearkey -t ed25519 -f host_key >/dev/null 2>&1
     unshare --mount sh -ec 'mount -t tmpfs -o mode=700 none ~root; mkdir -m 700 ~root/.ssh; echo "$0" >~root/.ssh/authorized_keys
       dropbear -s -r "$PWD/host_key" -P /dev/null' '${publicKey.trim()}' </dev/null >/dev/null 2>&1`),
+  );
+
+/** Gives expired.good.test a certificate that ran out, and company.good.test one from the authority in company.pem. */
+export const serveOddCertificates = (world) =>
+  checked(
+    world.run(`set -e; exec 2>&1
+    printf '%s\\n' '[ca]' default_ca=own '[own]' database=issued new_certs_dir=. rand_serial=yes default_md=sha256 \\
+      policy=names copy_extensions=copy '[names]' commonName=supplied >ca.conf
+    : >issued
+    issue() {
+      openssl req -new -key server.key -subj /CN=$1 -addext subjectAltName=DNS:$1 -out request
+      openssl ca -batch -notext -config ca.conf -in request -out $1.pem -cert $2.pem -keyfile $2.key "\${@:3}"
+    }
+    openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=company -keyout company.key -out company.pem
+    issue expired.good.test ca -startdate 200101000000Z -enddate 200102000000Z
+    issue company.good.test company -days 2`),
+  );
+
+export const serveGrpc = (world) =>
+  checked(
+    world.run(`set -e
+    ${quote(process.execPath)} ${quote(import.meta.dirname)}/grpc-server.js </dev/null >/dev/null 2>&1 &
+    until ss -Hltn sport = ${GRPC_PORT} | grep -q .; do kill -0 $!; sleep 0.05; done`),
   );

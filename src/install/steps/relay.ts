@@ -1,5 +1,3 @@
-import { secretIndexFiles } from '../secrets.js';
-import { keptPath } from '../kept.js';
 import { grantReading, namedEntries } from '../../host/acl.js';
 import { exists, rootOwned, sha256 } from '../../host/files.js';
 import { paths, profilePaths } from '../../host/paths.js';
@@ -9,6 +7,8 @@ import { relayStatus } from '../../relay/control-client.js';
 import { type RelaySettings, SETTINGS_VERSION } from '../../relay/settings.js';
 import type { Context, PlannedPolicy } from '../context.js';
 import { enforcedText, tellRelay } from '../enforce.js';
+import { keptPath } from '../kept.js';
+import { secretIndexFiles } from '../secrets.js';
 import type { Step, Task } from '../step.js';
 import { dataDirectory } from '../tasks/data.js';
 import { innerDirectory, tree } from '../tasks/directory.js';
@@ -44,7 +44,9 @@ function relayTasks(profile: Profile, context: Context, program: Step): Task[] {
   return [
     settings,
     dataDirectory(files.secrets, `secrets-${profile.name}`, { mode: 0o700, uid: site.relay.uid, gid: site.relay.gid }),
-    ...secretIndexFiles(profile.name, exists(files.secrets) ? files.secrets : keptPath(`secrets-${profile.name}`)).map((spec) => changingFile(spec)),
+    ...secretIndexFiles(profile.name, exists(files.secrets) ? files.secrets : keptPath(`secrets-${profile.name}`)).map(
+      (spec) => changingFile(spec),
+    ),
     innerDirectory(files.runtime, { mode: 0o700, uid: site.relay.uid, gid: site.relay.gid }),
     ...service({ name: relayService(profile.name), uses: [...program.tasks, settings], isReady }, context),
   ];

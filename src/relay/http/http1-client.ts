@@ -18,7 +18,9 @@ function headOf({ method, url, host, headers, body, length, upgrade }: Call): st
   if (length !== undefined) return `${head}\r\n`;
   if (!isWhole(body)) return `${head}Transfer-Encoding: chunked\r\n\r\n`;
   // Some servers refuse an empty POST that has no length.
-  return body.length > 0 || /^(POST|PUT|PATCH)$/.test(method) ? `${head}Content-Length: ${body.length}\r\n\r\n` : `${head}\r\n`;
+  return body.length > 0 || /^(POST|PUT|PATCH)$/.test(method)
+    ? `${head}Content-Length: ${body.length}\r\n\r\n`
+    : `${head}\r\n`;
 }
 
 /** One connection to a server, for one request at a time. */

@@ -88,10 +88,21 @@ class Connection implements WireEvents {
   onHead(text: string): void {
     const { method, url, head } = readRequestHead(text);
     const { headers, host, length, isChunked, connection, upgrade, expects } = head.fields;
-    const call: Call = { method, url, host, headers, length, body: NO_BODY, trailers: [], upgrade: undefined, isHttp2: false };
+    const call: Call = {
+      method,
+      url,
+      host,
+      headers,
+      length,
+      body: NO_BODY,
+      trailers: [],
+      upgrade: undefined,
+      isHttp2: false,
+    };
     const turn = new Turn(this, method, head.isOld, head.persists);
     this.turn = turn;
-    if (method !== 'CONNECT') turn.isWaiting = !this.wire.readBody(call, isChunked ? 'chunked' : (length ?? 0)) && expects;
+    if (method !== 'CONNECT')
+      turn.isWaiting = !this.wire.readBody(call, isChunked ? 'chunked' : (length ?? 0)) && expects;
     if (call.body === NO_BODY && connection.includes('upgrade')) call.upgrade = upgrade;
     this.body = call.body;
     this.handle(call, turn);

@@ -1,5 +1,5 @@
-import { type ClientHttp2Session, connect, constants } from 'node:http2';
 import { STATUS_CODES } from 'node:http';
+import { type ClientHttp2Session, connect, constants } from 'node:http2';
 import type { Socket } from 'node:net';
 import { ignore } from '../pipe.js';
 import { gather, messageOf, optionsFor, reset, SESSION_WINDOW, SETTINGS, sendBody } from './http2-stream.js';
@@ -16,7 +16,12 @@ export class Http2Client {
 
   constructor(socket: Socket) {
     // The address is never used: each request names its own authority.
-    const options = { createConnection: (): Socket => socket, settings: SETTINGS, maxHeaderListPairs: 1024, maxSessionMemory: 32 };
+    const options = {
+      createConnection: (): Socket => socket,
+      settings: SETTINGS,
+      maxHeaderListPairs: 1024,
+      maxSessionMemory: 32,
+    };
     this.session = connect('https://relay.invalid', options).on('error', ignore);
     this.session.once('connect', () => this.session.destroyed || this.session.setLocalWindowSize(SESSION_WINDOW));
   }

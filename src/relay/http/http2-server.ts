@@ -37,7 +37,12 @@ function callerOf(stream: ServerHttp2Stream, method: string): Caller {
 }
 
 /** It may go on as HTTP/1, where a space or a line end would begin another request. */
-function isSound({ ':method': method = '', ':path': path = '', ':authority': named, host }: IncomingHttpHeaders): boolean {
+function isSound({
+  ':method': method = '',
+  ':path': path = '',
+  ':authority': named,
+  host,
+}: IncomingHttpHeaders): boolean {
   const agrees = named === undefined || host === undefined || named === host;
   return agrees && METHOD.test(method) && method !== 'CONNECT' && TARGET.test(path) && path.startsWith('/');
 }

@@ -1,5 +1,11 @@
 // Between a stream of HTTP/2 and a message, for both sides of the relay.
-import { constants, type Http2Stream, type IncomingHttpHeaders, type OutgoingHttpHeaders, type Settings } from 'node:http2';
+import {
+  constants,
+  type Http2Stream,
+  type IncomingHttpHeaders,
+  type OutgoingHttpHeaders,
+  type Settings,
+} from 'node:http2';
 import { Readable } from 'node:stream';
 import { ignore } from '../pipe.js';
 import { isWhole, type Message, NO_BODY } from './message.js';
@@ -81,5 +87,10 @@ export function sendBody(stream: Http2Stream, { body, trailers }: Message): void
       reset(stream);
     }
   });
-  pourBody(body, stream, (chunk) => stream.write(chunk), (isComplete) => (isComplete ? stream.end() : reset(stream)));
+  pourBody(
+    body,
+    stream,
+    (chunk) => stream.write(chunk),
+    (isComplete) => (isComplete ? stream.end() : reset(stream)),
+  );
 }

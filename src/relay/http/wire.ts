@@ -62,7 +62,9 @@ export class Wire {
     }
     // What is left of a body that nobody wants is still read, and dropped.
     const resume = (): void => void (this.inflow?.body === body && this.socket.resume());
-    const body: Readable = new Readable({ highWaterMark: 64 * 1024, read: resume }).on('error', ignore).on('close', resume);
+    const body: Readable = new Readable({ highWaterMark: 64 * 1024, read: resume })
+      .on('error', ignore)
+      .on('close', resume);
     this.inflow = { decoder: decoderFor(framing, message.trailers), body, endsWithClose: framing === 'close' };
     message.body = body;
     return false;
@@ -109,7 +111,10 @@ export class Wire {
     if (this.isAdvancing) return;
     this.isAdvancing = true;
     try {
-      while (this.pending.length > 0 && (this.inflow ? this.feed(this.inflow.decoder) : this.wantsHead && this.cutHead()));
+      while (
+        this.pending.length > 0 &&
+        (this.inflow ? this.feed(this.inflow.decoder) : this.wantsHead && this.cutHead())
+      );
       if (this.hasEnded && !this.isDetached) this.finish();
     } catch (error) {
       this.fail(error);

@@ -26,7 +26,10 @@ class Capture {
     const { masks, held } = this.vault;
     const bytes = Buffer.concat(this.chunks);
     masks.cover(bytes);
-    const flat = redactHeaders(masks.scrubAll(this.headers), held.flatMap(({ secret }) => secret.headers));
+    const flat = redactHeaders(
+      masks.scrubAll(this.headers),
+      held.flatMap(({ secret }) => secret.headers),
+    );
     return {
       headers: flat.flatMap((name, index) => (index % 2 === 0 ? [[name, flat[index + 1]]] : [])),
       body: redactBody(bytes.toString('utf8', 0, this.most)),

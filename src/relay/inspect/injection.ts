@@ -50,7 +50,11 @@ export class Injection {
         head = swap(head, held.secret, await held.value());
       } catch (error) {
         const cause = this.vault.masks.scrub(messageOf(error));
-        return new Refusal(502, 'refresh-failed', `the secret ${name} could not be refreshed: ${cause.replace(/\.$/, '')}.`);
+        return new Refusal(
+          502,
+          'refresh-failed',
+          `the secret ${name} could not be refreshed: ${cause.replace(/\.$/, '')}.`,
+        );
       }
     }
     return { ...call, url: head.path, headers: head.headers };

@@ -8,7 +8,11 @@ export function terminate(client: Socket, secureContext: SecureContext): Promise
   if (client.destroyed) return Promise.resolve(undefined);
   client.allowHalfOpen = false;
   client.setTimeout(0);
-  const secured = new TLSSocket(client, { isServer: true, secureContext, ALPNProtocols: ['h2', 'http/1.1', 'http/1.0'] });
+  const secured = new TLSSocket(client, {
+    isServer: true,
+    secureContext,
+    ALPNProtocols: ['h2', 'http/1.1', 'http/1.0'],
+  });
   secured.on('error', ignore).on('timeout', () => secured.destroy());
   // Each costs the relay a handshake, and no client of ours needs one.
   secured.disableRenegotiation();

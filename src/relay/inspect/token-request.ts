@@ -20,21 +20,43 @@ async function textOf({ body }: Reply): Promise<string> {
   return text;
 }
 
-export async function postForm(gate: Gate, upstream: Upstream, ...[url, form]: Parameters<PostForm>): ReturnType<PostForm> {
+export async function postForm(
+  gate: Gate,
+  upstream: Upstream,
+  ...[url, form]: Parameters<PostForm>
+): ReturnType<PostForm> {
   const { host, pathname, search } = new URL(url);
   const target = parseAuthority(host, 443);
   if (!target) throw new Error('its token URL names no host');
   const pass = await gate.admitRefresh(target);
   if (isRefusal(pass)) throw new Error(pass.text);
-  const headers = ['Content-Type', 'application/x-www-form-urlencoded', 'Accept', 'application/json', 'User-Agent', 'agentguard'];
+  const headers = [
+    'Content-Type',
+    'application/x-www-form-urlencoded',
+    'Accept',
+    'application/json',
+    'User-Agent',
+    'agentguard',
+  ];
   const body = Buffer.from(`${form}`);
-  const call: Call = { method: 'POST', url: pathname + search, host, headers, body, length: undefined, trailers: [], upgrade: undefined, isHttp2: false };
+  const call: Call = {
+    method: 'POST',
+    url: pathname + search,
+    host,
+    headers,
+    body,
+    length: undefined,
+    trailers: [],
+    upgrade: undefined,
+    isHttp2: false,
+  };
   let cancel = ignore;
   let deadline: NodeJS.Timeout | undefined;
   try {
     return await new Promise((resolve, reject) => {
       deadline = setTimeout(() => reject(new Error('no answer in 30 seconds')), PATIENCE);
-      const onReply = (reply: Reply): void => void textOf(reply).then((text) => resolve({ status: reply.status, text }), reject);
+      const onReply = (reply: Reply): void =>
+        void textOf(reply).then((text) => resolve({ status: reply.status, text }), reject);
       cancel = upstream.request(pass, call, { onContinue: ignore, onError: reject, onReply });
     });
   } catch (error) {

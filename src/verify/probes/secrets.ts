@@ -23,7 +23,9 @@ export const secrets: Probe = {
         return stats && hasAccess(stats, access) ? [] : `${path} is missing, or has another owner or mode`;
       }),
       ...unreadable.map((name) => `the secret ${name} is damaged`),
-      ...indexFiles(profile.name, stored).flatMap(({ path, content }) => (readText(path) === content ? [] : `${path} is out of date`)),
+      ...indexFiles(profile.name, stored).flatMap(({ path, content }) =>
+        readText(path) === content ? [] : `${path} is out of date`,
+      ),
     ];
     return unlessAny(faults, `${stored.length} stored`);
   },
