@@ -38,7 +38,10 @@ t.test('a token is refreshed ahead of its expiry, and the rotated one outlasts t
   await setOauth('BRIEF', `${TOKEN_URL}?lifetime=${LIFETIME}`);
   // Just into the last fifth. A slow machine can only make the second request later, when it is due all the more.
   await host.inSandbox(`${CURL} ${using('BRIEF')}; sleep ${LIFETIME * 0.81}; ${CURL} ${using('BRIEF')}`);
-  t.same(await seen(), ['refresh', 'Bearer access-BRIEF-1', 'refresh', 'Bearer access-BRIEF-2']);
+  await host.until('grep -r refresh-BRIEF-3 /var/lib/agentguard/secrets');
+  const [first, second, ...later] = await seen();
+  t.same([first, second], ['refresh', 'Bearer access-BRIEF-1']);
+  t.match(later.sort(), [/^Bearer access-BRIEF-[12]$/, 'refresh'], 'a request does not wait while its token holds');
   const FILE = '/var/lib/agentguard/secrets/default/BRIEF.token.json';
   t.same(await filesWith(host, 'refresh-BRIEF-3'), [FILE]);
   t.equal(await host.must(`stat -c %a ${FILE}`), '600\n');
