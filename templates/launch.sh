@@ -56,7 +56,8 @@ build_environment() {
   environment=(PATH="$sandbox_path")
   # What the presets need, such as the address of a company's package mirror.
   [[ -s $profile/environment ]] && mapfile -t -O "${#environment[@]}" environment <"$profile/environment"
-  [[ -s $profile/placeholders ]] && mapfile -t -O "${#environment[@]}" environment <"$profile/placeholders"
+  # Only the relay can swap a placeholder for its secret.
+  [[ -s $profile/placeholders && ! $external_proxy ]] && mapfile -t -O "${#environment[@]}" environment <"$profile/placeholders"
   # Compared as text: bash would run what it found in a number.
   while [[ $index != "${AGENTGUARD_ENV_COUNT-}" ]] && name=AGENTGUARD_ENV_$((index++)) && [[ ${!name} ]]; do
     [[ ${!name} == [a-zA-Z_]*([a-zA-Z0-9_])=* ]] && environment+=("${!name}")
