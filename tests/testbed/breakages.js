@@ -76,3 +76,16 @@ export const BREAKAGES = [
   { code: 'files', script: 'chmod o+w /usr/local/lib/agentguard/dist/relay.js' },
   { code: 'rollback', script: `rm /usr/local/lib/agentguard/rollback` },
 ];
+
+/** The same for the probes of an external proxy. It is stopped, or started again as `proxyUser`. */
+export const EXTERNAL_BREAKAGES = [
+  { code: 'proxy-answers', stopsProxy: true, detail: /does not answer/ },
+  // Squid opens its port as root, so the socket's owner tells nothing.
+  { code: 'proxy-identity', proxyUser: 'op', detail: /runs as op, an operator/ },
+  { code: 'proxy-identity', proxyUser: 'ai-sandbox', detail: /runs as ai-sandbox, a sandbox/ },
+  {
+    code: 'relay-closed',
+    script: `nft insert rule inet agentguard_egress to_relay_${S} meta skuid ${S} accept`,
+    detail: /the relay answered/,
+  },
+];
