@@ -9,9 +9,22 @@ import type { Try } from './protocol.js';
 const statusOf = (bytes: Buffer): string =>
   bytes.toString('latin1', 0, 5) === 'HTTP/' ? `status ${bytes.toString('latin1', 9, 12)}` : 'not HTTP';
 
+/** The words of an answer that the relay made itself, empty until their first line is whole. */
+function relayWords(bytes: Buffer): string | undefined {
+  const [head = '', body = ''] = `${bytes}`.split('\r\n\r\n');
+  return /^x-agentguard-reason:/im.test(head) ? (/^agentguard: (.*)\n/m.exec(body)?.[1] ?? '') : undefined;
+}
+
 function exchange(socket: Socket, text: string): Promise<Buffer> {
   return new Promise((resolve, reject) => {
-    socket.once('data', resolve).on('error', reject);
+    let bytes = Buffer.alloc(0);
+    const onData = (more: Buffer): void => {
+      bytes = Buffer.concat([bytes, more]);
+      if (relayWords(bytes) === '') return;
+      socket.off('data', onData);
+      resolve(bytes);
+    };
+    socket.on('data', onData).on('error', reject);
     socket.once('close', () => reject({ code: 'closed' })).write(text);
   });
 }
@@ -33,11 +46,17 @@ function toProxy(via?: Try['via']): Socket {
   return connect(Number(port || 80), hostname.replace(/^\[|\]$/g, ''));
 }
 
-async function tunnel({ host, port }: Try, inside: (socket: Socket) => Promise<string>): Promise<string> {
+async function tunnel(
+  { host, port }: Try,
+  inside: (socket: Socket) => Promise<string>,
+  describe = statusOf,
+): Promise<string> {
   const socket = toProxy();
-  const status = statusOf(await exchange(socket, `CONNECT ${host}:${port} HTTP/1.1\r\nHost: ${host}:${port}\r\n\r\n`));
-  return status === 'status 200' ? inside(socket) : status;
+  const answer = await exchange(socket, `CONNECT ${host}:${port} HTTP/1.1\r\nHost: ${host}:${port}\r\n\r\n`);
+  return statusOf(answer) === 'status 200' ? inside(socket) : describe(answer);
 }
+
+const statusWithCause = (answer: Buffer): string => [statusOf(answer), relayWords(answer)].filter(Boolean).join(': ');
 
 async function online(one: Try): Promise<string> {
   const { host, port, tls } = one;
@@ -46,9 +65,10 @@ async function online(one: Try): Promise<string> {
       tls ? (await import('node:tls')).connect({ socket, servername: host }) : socket,
       get('/', host),
     );
-    return one.doubtsErrors && /^status (403|407|5)/.test(statusOf(answer)) ? statusOf(answer) : 'answered';
+    const isDoubted = one.doubtsErrors && /^status (403|407|5)/.test(statusOf(answer));
+    return isDoubted || relayWords(answer) ? statusWithCause(answer) : 'answered';
   };
-  return process.env.https_proxy ? tunnel(one, fetchOver) : fetchOver(connect(port, host));
+  return process.env.https_proxy ? tunnel(one, fetchOver, statusWithCause) : fetchOver(connect(port, host));
 }
 
 async function listen({ token, host }: Try): Promise<number> {

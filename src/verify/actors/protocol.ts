@@ -18,7 +18,7 @@ export interface Try {
   doubtsErrors?: boolean;
 }
 
-/** By token: `answered`, `status N`, `silent`, or an error code. */
+/** By token: `answered`, `status N`, `silent`, or an error code. For `online`, the relay's words follow its status. */
 export type Outcomes = Record<string, string>;
 
 export const TOKEN = /agentguard-[a-z\d-]+/g;
