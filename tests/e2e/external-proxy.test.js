@@ -54,6 +54,17 @@ t.test('with Squid on this host', async (t) => {
   );
 });
 
+t.test('commands that need the relay say so', async (t) => {
+  t.match(await host.run('echo value | agentguard secret set KEY --host good.test'), {
+    code: 1,
+    stderr: /needs the relay/,
+  });
+  t.match((await host.run('agentguard explain https://good.test')).stderr, /rules are not in force/);
+  await host.must('echo KEY=placeholder >/var/lib/agentguard/profiles/default/placeholders');
+  t.equal((await host.inSandbox('printenv KEY')).code, 1, 'a placeholder from earlier is left out');
+  await host.must(': >/var/lib/agentguard/profiles/default/placeholders');
+});
+
 t.test('the sandbox reaches nothing else, not even the relay', async (t) => {
   const tries = (who) => `
     curl -s -m 2 --noproxy '*' --resolve good.test:80:${GOOD.v4} http://good.test/${who}
@@ -108,6 +119,7 @@ t.test('with mitmproxy on another machine, over IPv6', async (t) => {
   t.match(await host.inSandbox('curl -v https://good.test/seen'), { stdout: /^hello/, stderr: /issuer: CN=peer/ });
   t.match(await mitmproxy.log(), /GET https:\/\/good\.test\/seen/);
   t.equal((await host.inSandbox(`${PYTHON}; ${JAVA}`)).stdout, 'hello from good.test\n'.repeat(2));
+  t.equal((await host.probes('--online https://good.test')).online, 'pass');
   await world.arrivals();
   const viaSquid = (who) => `curl -s -m 5 -x 127.0.0.1:3128 http://good.test/${who}`;
   await host.asOperator(viaSquid('control'));

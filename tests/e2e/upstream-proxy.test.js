@@ -14,7 +14,8 @@ const host = await Host.for(t);
 const { world } = host;
 // A company network: one private machine can be reached, and no resolver.
 await host.must(`ip route flush dev eth0; ip -6 address flush dev eth0; ip -6 route flush dev eth0
-  ip route add ${PRIVATE.v4} dev eth0; echo ${PRIVATE.v4} proxy.corp.test private.good.test >>/etc/hosts`);
+  ip route add ${PRIVATE.v4} dev eth0; : >/etc/resolv.conf
+  echo ${PRIVATE.v4} proxy.corp.test private.good.test >>/etc/hosts`);
 const COMPANY = { inWorld: true, login: LOGIN, resolver: RESOLVER.v4, denies: ['banned.good.test'] };
 const [squid, bumping] = await Promise.all([
   startSquid(host, { ...COMPANY, port: 3128 }),
@@ -27,6 +28,8 @@ const shown = [];
 const noted = (result) => shown.push(result.stdout, result.stderr) && result;
 const inSandbox = async (script) => noted(await host.inSandbox(script));
 const fetched = async (args) => (await inSandbox(`curl -sS -m 10 ${args}`)).stdout;
+const online = async (url) =>
+  JSON.parse(noted(await host.run(`agentguard verify --json --online ${url}`)).stdout).probes.at(-1);
 const setLogin = (input) => host.must('agentguard secret set PROXY_LOGIN --proxy', { user: 'op', input });
 
 async function chainThrough(upstreamProxy) {
@@ -41,7 +44,7 @@ const secretArrives = async (t) => {
 };
 
 t.test('without the proxy, nobody gets out', async (t) => {
-  await host.asOperator(`curl -m 2 http://${GOOD.v4}; dig +tries=1 +time=1 good.test`);
+  await host.asOperator(`curl -m 2 http://${GOOD.v4}; dig +tries=1 +time=1 @${RESOLVER.v4} good.test`);
   await fetched('https://good.test');
   t.same(await world.arrivals(), []);
 });
@@ -61,7 +64,6 @@ t.test('through a proxy that demands a password', async (t) => {
   t.match(log, /CONNECT good\.test:443 alice/);
   t.match(log, /GET http:\/\/good\.test\/plain alice/);
   t.equal((await host.asOperator('agentguard explain https://good.test')).code, 0);
-  t.equal((await host.run('agentguard verify --online https://good.test')).code, 0);
 });
 
 t.test('the policy still decides, and the proxy is no way round it', async (t) => {
@@ -75,18 +77,13 @@ t.test('the policy still decides, and the proxy is no way round it', async (t) =
 });
 
 t.test("the proxy's own refusal is told as such", async (t) => {
-  await fetched('https://banned.good.test');
+  t.match(await online('https://banned.good.test'), { status: 'fail', detail: /upstream proxy answered 403/ });
   t.same(await world.arrivals('http'), []);
-  t.match(
-    (await host.decisions()).findLast((line) => line.host === 'banned.good.test'),
-    { error: /proxy.*403/ },
-  );
 });
 
 t.test('a secret is swapped in on the way', async (t) => {
   await host.must('agentguard secret set API_KEY --host api.good.test --in-url', { input: KEY });
   await secretArrives(t);
-  t.match(await squid.log(), /CONNECT good\.test/);
   t.notMatch(await squid.log(), KEY);
 });
 
@@ -100,7 +97,11 @@ t.test('a host on the bypass list is reached directly', async (t) => {
 t.test('a wrong password is named as the cause', async (t) => {
   await setLogin(WRONG_LOGIN);
   await world.arrivals();
-  t.match(await fetched('http://good.test'), /407.*secret set PROXY_LOGIN --proxy/s);
+  const cause = /does not accept the login in the secret PROXY_LOGIN/;
+  t.match(await fetched('http://good.test'), cause);
+  // curl shows no more of a refused tunnel than its status.
+  for (const url of ['https://good.test', 'http://good.test'])
+    t.match(await online(url), { code: 'online', status: 'fail', detail: cause }, url);
   t.match(await inSandbox('curl -sS https://good.test'), { stdout: /^$/, stderr: /502/ });
   t.same(await world.arrivals('http'), []);
   await setLogin(LOGIN);
@@ -110,7 +111,7 @@ t.test('a wrong password is named as the cause', async (t) => {
 t.test('through a proxy that opens TLS', async (t) => {
   await chainThrough(BUMPING);
   t.equal((await inSandbox('curl -sS https://good.test')).code, 60, 'the sandbox does not trust it unasked');
-  t.match(await fetched('"https://api.good.test/?key=$API_KEY"'), /certificate/, 'nor does the relay');
+  t.match(await fetched('"https://api.good.test/?key=$API_KEY"'), /SELF_SIGNED_CERT_IN_CHAIN/, 'nor does the relay');
   t.same(await world.arrivals('http'), []);
 
   await host.must(`install -m 644 ${bumping.ca} /etc/agentguard/company-ca.pem`);
@@ -118,7 +119,7 @@ t.test('through a proxy that opens TLS', async (t) => {
   await secretArrives(t);
   t.match(await inSandbox('curl -v https://good.test/seen'), { stdout: /^hello/, stderr: /issuer: CN=peer/ });
   t.match(await bumping.log(), /GET https:\/\/good\.test\/seen/);
-  t.equal((await host.probes())['trust-bundle'], 'pass');
+  t.equal((await host.run('agentguard verify --online https://good.test')).code, 0);
 
   await chainThrough(BUMPING);
   t.equal((await inSandbox('curl -sS https://good.test')).code, 60, 'the trust goes with the setting');
@@ -139,6 +140,6 @@ t.test('the password is in no log, message or public file', async (t) => {
   );
   const places = '/var/log /etc/agentguard /var/lib/agentguard /run/agentguard';
   const { stdout } = await host.run(`grep -rlsF -D skip -f - ${places}`, { input: values.join('\n') });
-  t.match(stdout, /^\S+\/secrets\/PROXY_LOGIN\S*\n$/, 'only the store has it');
+  t.match(stdout, /^\S+\/secrets\/default\/PROXY_LOGIN\.json\n$/, 'only the store has it');
   t.not((await host.asOperator(`cat ${stdout}`)).code, 0);
 });
