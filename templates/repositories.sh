@@ -21,8 +21,36 @@ is_agent_running() {
   [[ $owners == *$'Uid:\t'"$agent"$'\t'* ]]
 }
 
+# Whether a launch may still start its command, with the view drawn up from what it saw earlier. One whose command has
+# ended stays only to wait for this script, and it does that in sleep. One with a view sleeps nowhere else.
+is_launch_pending() {
+  local shells pid status child
+  shells=" $(grep -slzxF "$templates/launch.sh" /proc/[0-9]*/cmdline | cut -d/ -f3 | tr '\n' ' ')"
+  for pid in $shells; do
+    status=$(cat "/proc/$pid/status" 2>/dev/null)
+    [[ $status == *$'\nUid:\t'"$agent"$'\t'* && $status =~ PPid:.([0-9]+) && $shells != *" ${BASH_REMATCH[1]} "* ]] || continue
+    for child in $(<"/proc/$pid/task/$pid/children"); do [[ $(<"/proc/$child/comm") == sleep ]] && continue 2; done
+    return 0
+  done 2>/dev/null
+  return 1
+}
+
+# A launch touches this file before it looks at any repository. Its ctime is one that the sandbox cannot set.
+last_launch() { stat -c %z -- "${record%/workspaces/*}/launched"; }
+
+# is_undisturbed STAMP: whether no command can have run since last_launch gave that, and none is about to.
+is_undisturbed() {
+  local rounds=0
+  while is_launch_pending; do
+    ((++rounds < 20)) && ! is_agent_running || return
+    sleep 0.05
+  done
+  ! is_agent_running && [[ $(last_launch) == "$1" ]]
+}
+
 # Nothing is deleted: what git must not act on gets another name.
-set_aside() { mv -T --backup=numbered -- "$1" "$1.agent" && printf 'Set aside as %q\n' "$workspace/${1#./}.agent"; }
+set_aside() { mv -T --backup=numbered -- "$1" "$1.agent" && tell_aside "$1"; }
+tell_aside() { printf 'Set aside as %q\n' "$workspace/${1#./}.agent"; }
 
 # The functions from here on take `$suspect` for the owner of what the agent made. In a git directory of its making
 # everything is suspect, since it can also move a file of the operator's there and rewrite it.
@@ -34,17 +62,18 @@ is_suspect() {
 read_some() { timeout 5 head -c 65536 -- "$1" 2>/dev/null; }
 
 disarm_config() {
-  local config=$1/config slashes=${1//[^\/]/} text plain
+  local config=$1/config draft=$1/config.agentguard-draft slashes=${1//[^\/]/} text plain
   is_suspect "$config" || return 0
   text=$(read_some "$config" | tr '\0\r' '  ')
   plain=$(awk -v depth="${#slashes}" -f "$templates/plain-config.awk" <<<"$text")
+  # A new file even where nothing is cut: the agent may hold the old one open.
+  rm -rf -- "$draft"
+  (set -C && printf '%s\n' "$plain" >"$draft") && chown -h "+$owner:+$owner_gid" "$draft" || return
   if [[ $plain != "$text" || -L $config || $(stat -c %s -- "$config") != $((${#text} + 1)) ]]; then
-    set_aside "$config" || return
-  else
-    # A new file all the same: the agent may hold the old one open.
-    rm -f -- "$config"
+    # By a second name where it can have one, so that a kill never leaves the repository without a config.
+    { ln -PT --backup=numbered -- "$config" "$config.agent" 2>/dev/null && tell_aside "$config"; } || set_aside "$config" || return
   fi
-  (set -C && printf '%s\n' "$plain" >"$config") && chown -h "+$owner:+$owner_gid" "$config"
+  mv -T -- "$draft" "$config"
 }
 
 disarm() {
@@ -82,11 +111,16 @@ disarm_below() {
   done < <(find "$1" -xdev \( -name HEAD -o -name .git \) -print0)
 }
 
+# A launch may start at any moment, and never waits for this. So the repository first goes to a UID that nobody has:
+# the operator's git still refuses it, and a launch protects it as it does the operator's. It goes on to the operator
+# only if no launch came before it was disarmed. Otherwise, as after a kill, it stays parked for the next turn.
 adopt() {
-  local git=./$1 suspect=$agent is_planted=yes
-  [[ $git == */.git ]] && disarm_below "$git" || return
-  chown -R -P -h --from="+$agent" "+$owner:+$owner_gid" "$git"
+  local git=./$1 suspect=$parked is_planted=yes stamp
+  [[ $git == */.git ]] && stamp=$(last_launch) && ! is_agent_running || return
+  chown -R -P -h --from="+$agent" "+$parked" "$git" && disarm_below "$git" && is_undisturbed "$stamp" || return
   chown -h --from="+$agent" "+$owner:+$owner_gid" "${git%/*}"
+  # chown comes to the directory itself last, so that stays parked until all is done.
+  chown -R -P -h --from="+$parked" "+$owner:+$owner_gid" "$git"
 }
 
 # settle_repositories list|adopt: also opens what the agent made to the operator.
@@ -94,12 +128,11 @@ settle_repositories() {
   local entry found
   export -f widen
   mapfile -d '' found < <(agent=$agent owner=$owner as_agent nice bash --norc -c widen)
-  for entry in "${found[@]}"; do
-    # Asked again, since a command may have started during the walk.
-    [[ $1 == adopt && ${entry%% *} == "$agent" ]] && ! is_agent_running && adopt "${entry#* }"
-  done
-  # One that a closed directory hid from this look stays on the list.
+  # Before any is adopted: a launch protects those on the list. One that a closed directory hid from this look stays on it.
   { printf '%s\0' "${found[@]#* }" && known_repositories; } | grep -z . | store_repositories
+  for entry in "${found[@]}"; do
+    [[ $1 == adopt && (${entry%% *} == "$agent" || ${entry%% *} == "$parked") ]] && adopt "${entry#* }"
+  done
   return 0
 }
 

@@ -223,6 +223,126 @@ t.test('with the view', async (t) => {
   });
 });
 
+t.test('an adoption that is disturbed', async (t) => {
+  const { host, operator, agent } = await boot(t, true);
+  await operator('agentguard workspace add .');
+  // The test takes the keeper's turns itself.
+  await host.stop('keeper');
+  const TIDY =
+    'bash /usr/local/lib/agentguard/templates/workspace.sh tidy /var/lib/agentguard/profiles/default/workspaces/*';
+  const ARM = 'git config core.fsmonitor "touch /home/op/owned"';
+  const inProject = (script) => host.must(`cd /home/op/src/project; ${script}`);
+  const ownerOf = async (name) => (await inProject(`stat -c %U ${name}/.git`)).trim();
+  const plant = (name) =>
+    inProject(`setpriv --reuid=ai-sandbox --regid=ai-sandbox --clear-groups env HOME=/var/lib/ai-sandbox sh -ec '
+      git init -q ${name}; cd ${name}; git remote add origin https://good.test/kept.git; ${ARM}'`);
+
+  /** Makes a program wait for `release` the first time that its arguments match. */
+  async function holdAt(program, pattern) {
+    const shim = `#!/bin/bash
+      if [[ $* == ${pattern} ]] && /usr/bin/mkdir /home/op/src/project/held 2>/dev/null; then
+        until [[ -e /home/op/src/project/held/released ]]; do read -rt 0.02 <> <(:); done
+      fi
+      exec /usr/bin/${program} "$@"`;
+    await inProject(`rm -rf held; echo ${quote(shim)} >/usr/sbin/${program}; chmod 755 /usr/sbin/${program}`);
+    return {
+      reached: () => host.until('test -d /home/op/src/project/held'),
+      release: () => inProject(`rm /usr/sbin/${program}; touch held/released`),
+    };
+  }
+
+  /** Starts a command that arms a repository when it is told to. */
+  function lurk(name) {
+    const ended = agent(`touch ${name}/started; until [ -e ${name}/go ]; do sleep 0.02; done; cd ${name}; ${ARM}`);
+    return {
+      started: () => host.until(`test -e /home/op/src/project/${name}/started`),
+      arm: () => inProject(`touch ${name}/go`).then(() => ended),
+    };
+  }
+
+  async function checkFinished(t, name) {
+    await host.must(TIDY);
+    t.match(
+      await operator(`cd ${name}; git status >&2; git remote get-url origin; test ! -e ~/owned`),
+      { code: 0, stdout: 'https://good.test/kept.git\n' },
+      'the next turn adopts it, disarmed and with its remote',
+    );
+    t.match(await inProject(`cat ${name}/.git/config.agent*`), 'fsmonitor', 'what was cut is kept');
+    t.equal(await inProject(`find ${name}/.git -nouser -o -name '*draft'`), '');
+  }
+
+  await t.test('by a command that starts before the config is replaced', async (t) => {
+    await plant('early');
+    const hold = await holdAt('awk', '*plain-config*');
+    const tidying = host.must(TIDY);
+    await hold.reached();
+    const command = lurk('early');
+    await command.started();
+    await hold.release();
+    await tidying;
+    t.equal((await command.arm()).code, 0, 'it can write to the new file');
+    t.not(await ownerOf('early'), 'op');
+    await checkFinished(t, 'early');
+  });
+
+  await t.test('by one that has come and gone', async (t) => {
+    await plant('brief');
+    const hold = await holdAt('mv', '*/hooks/post-commit*');
+    await inProject('install -o ai-sandbox /dev/null brief/.git/hooks/post-commit');
+    const tidying = host.must(TIDY);
+    await hold.reached();
+    t.equal((await agent('true')).code, 0);
+    await hold.release();
+    await tidying;
+    t.not(await ownerOf('brief'), 'op');
+    await checkFinished(t, 'brief');
+  });
+
+  await t.test('by one that starts just before the owner changes', async (t) => {
+    await plant('late');
+    const hold = await holdAt('chown', `-R*+${(await host.must('id -u op')).trim()}:*`);
+    const tidying = host.must(TIDY);
+    await hold.reached();
+    t.match(await agent(`cd late; ${ARM}`), { stderr: /could not write config/ });
+    await hold.release();
+    await tidying;
+    t.equal(await ownerOf('late'), 'op');
+    await checkFinished(t, 'late');
+  });
+
+  await t.test('by a launch that looked at the repository before, and is slow to start', async (t) => {
+    await operator('git init -q --template= zz');
+    await host.must(TIDY);
+    await plant('slow');
+    // A launch makes the hooks directory of a repository that has none.
+    const hold = await holdAt('mkdir', 'hooks');
+    const command = lurk('slow');
+    await hold.reached();
+    await host.must(TIDY);
+    await hold.release();
+    t.equal((await command.arm()).code, 0, 'its view does not protect the repository');
+    t.not(await ownerOf('slow'), 'op');
+    await checkFinished(t, 'slow');
+  });
+
+  for (const [program, pattern] of [
+    ['mv', '*agentguard-draft*'],
+    ['chown', '-R*--from=+65533*'],
+  ]) {
+    await t.test(`by a kill at ${program}`, async (t) => {
+      await plant(program);
+      const hold = await holdAt(program, pattern);
+      const tidying = host.run(`setsid bash -c ${quote(`echo $$ >/tmp/tidier; exec ${TIDY}`)}`);
+      await hold.reached();
+      await host.must('kill -KILL -- -$(cat /tmp/tidier)');
+      await tidying;
+      await hold.release();
+      t.not(await ownerOf(program), 'op');
+      await checkFinished(t, program);
+    });
+  }
+});
+
 t.test('without the view, and with the standalone rollback', async (t) => {
   const scene = await boot(t, false);
   const { host, operator, agent } = scene;
