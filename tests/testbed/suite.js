@@ -1,0 +1,67 @@
+// Runs test files two at a time, and prints TAP: suite.js [FILE...]
+// tap's own command would spend seconds on a TypeScript loader for each file, whatever its language.
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, relative } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { build } from 'esbuild';
+import t from 'tap';
+
+const SECONDS_A_FILE = 600;
+/** These start first, so that no processor is left idle while the last file runs. */
+const LONGEST = ['crash', 'probes', 'package', 'rollback', 'workspace', 'install'];
+
+const everyFile = () =>
+  readdirSync('tests', { recursive: true })
+    .filter((path) => /\.test\.[jt]s$/.test(path) && !path.includes('node_modules/'))
+    .map((path) => `tests/${path}`)
+    .sort();
+
+function rankOf(file) {
+  const rank = LONGEST.findIndex((name) => file === `tests/e2e/${name}.test.js`);
+  return rank >= 0 ? rank : LONGEST.length + Number(!file.startsWith('tests/e2e/'));
+}
+
+/** In a bundle, each module must still find the files that lie beside its source. */
+const ownLocation = {
+  name: 'own location',
+  setup: ({ onLoad }) =>
+    onLoad({ filter: /\.[jt]s$/ }, ({ path }) => {
+      const meta = { url: pathToFileURL(path), dirname: dirname(path), filename: path };
+      const text = readFileSync(path, 'utf8');
+      const contents = text.replace(/import\.meta\.(url|dirname|filename)/g, (_, key) => JSON.stringify(meta[key]));
+      return { contents, loader: 'default' };
+    }),
+};
+
+/** Node's arguments for a file. */
+async function prepare(file) {
+  if (!file.endsWith('.ts')) return [file];
+  const outfile = `.tap/compiled/${file}.mjs`;
+  await build({
+    entryPoints: [file],
+    outfile,
+    bundle: true,
+    packages: 'external',
+    platform: 'node',
+    target: 'node20',
+    format: 'esm',
+    sourcemap: true,
+    plugins: [ownLocation],
+  });
+  return ['--enable-source-maps', outfile];
+}
+
+const named = process.argv.slice(2).map((path) => relative('.', path));
+const isNamed = (file) => named.length === 0 || named.some((path) => `${file}/`.startsWith(`${path}/`));
+const files = everyFile().filter(isNamed);
+const unknown = named.find((path) => !files.some((file) => `${file}/`.startsWith(`${path}/`)));
+if (unknown !== undefined) throw new Error(`${unknown} is not a test file, and holds none`);
+files.sort((a, b) => rankOf(a) - rankOf(b));
+
+const commands = await Promise.all(files.map(prepare));
+t.jobs = 2;
+t.setTimeout(0);
+for (const [index, file] of files.entries()) {
+  const env = { ...process.env, TAP_TIMEOUT: SECONDS_A_FILE };
+  t.spawn(process.execPath, commands[index], { env, timeout: SECONDS_A_FILE * 1000, buffered: true }, file);
+}
