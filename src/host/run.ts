@@ -1,18 +1,15 @@
+import type { ChildProcessWithoutNullStreams } from 'node:child_process';
 import { accessSync, constants } from 'node:fs';
 import { createInterface } from 'node:readline';
-import { execa, type Options, type ResultPromise } from 'execa';
+import type { Readable, Writable } from 'node:stream';
+import { type Ending, spawnChild, stopChild } from './child.js';
 import { Problem } from './problem.js';
 import type { Identity } from './site.js';
 
 /** Root never searches the caller's PATH. */
 export const SYSTEM_PATH = '/usr/sbin:/usr/bin:/sbin:/bin';
 
-const SETTINGS = {
-  env: { PATH: SYSTEM_PATH, LC_ALL: 'C' },
-  extendEnv: false,
-  cwd: '/',
-  reject: false,
-} as const satisfies Options;
+const SETTINGS = { env: { PATH: SYSTEM_PATH, LC_ALL: 'C' }, cwd: '/' };
 
 /** A program and its arguments. No shell ever reads it. */
 export type Command = readonly [program: string, ...args: string[]];
@@ -31,9 +28,11 @@ export interface RunOptions {
 
 /** Runs a program whose failure is an answer. */
 export async function tryRun([program, ...args]: Command, options: RunOptions = {}): Promise<Outcome> {
-  const result = await execa(program, args, { ...SETTINGS, input: '', timeout: 120_000, ...options });
-  const stderr = result.stderr || (result.failed ? (result.shortMessage ?? '') : '');
-  return { ok: !result.failed, exitCode: result.exitCode, stdout: result.stdout ?? '', stderr };
+  const { input = '', timeout = 120_000 } = options;
+  const { child, ending } = spawnChild(program, args, { ...SETTINGS, timeout });
+  child.stdin?.end(input);
+  const { failed, exitCode, stdout, stderr, cause } = await ending;
+  return { ok: !failed, exitCode, stdout, stderr: stderr || (failed ? cause : '') };
 }
 
 /** Runs a program that must succeed, and gives its output. */
@@ -43,10 +42,21 @@ export async function run(command: Command, options: RunOptions = {}): Promise<s
   return outcome.stdout;
 }
 
-export type Started = ResultPromise<typeof SETTINGS>;
+export interface Started extends Promise<Ending> {
+  pid: number | undefined;
+  stdin: Writable;
+  stdout: Readable;
+  stderr: Readable;
+  kill(signal?: NodeJS.Signals): boolean;
+}
 
 /** Starts a program to talk to over its standard streams. */
-export const start = ([program, ...args]: Command): Started => execa(program, args, SETTINGS);
+export function start([program, ...args]: Command): Started {
+  const { child, ending } = spawnChild(program, args, SETTINGS);
+  const { pid, stdin, stdout, stderr } = child as ChildProcessWithoutNullStreams;
+  const kill = (signal?: NodeJS.Signals): boolean => stopChild(child, signal);
+  return Object.assign(ending, { pid, stdin, stdout, stderr, kill });
+}
 
 /** Gives the function that reads a started program's next line, or throws its complaint where it has ended. */
 export function linesOf(started: Started): () => Promise<string> {
@@ -62,15 +72,10 @@ export function linesOf(started: Started): () => Promise<string> {
 export async function handOver([program, ...args]: Command, input?: string): Promise<number> {
   const { TERM, NO_COLOR } = process.env;
   const env = { PATH: SYSTEM_PATH, TERM, NO_COLOR };
-  const result = await execa(program, args, {
-    env,
-    extendEnv: false,
-    reject: false,
-    stdout: 'inherit',
-    stderr: 'inherit',
-    ...(input === undefined ? { stdin: 'inherit' } : { input }),
-  });
-  return result.exitCode ?? 1;
+  const stdin = input === undefined ? 'inherit' : 'pipe';
+  const { child, ending } = spawnChild(program, args, { env, stdio: [stdin, 'inherit', 'inherit'] });
+  child.stdin?.end(input);
+  return (await ending).exitCode ?? 1;
 }
 
 /** The same command as an account is now, by its name, with none of root's groups. */
