@@ -5,6 +5,7 @@ import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import standaloneCode from 'ajv/dist/standalone/index.js';
 import { build } from 'esbuild';
+import { onFirstUse } from './first-use.js';
 
 const common = {
   absWorkingDir: fileURLToPath(new URL('..', import.meta.url)),
@@ -50,18 +51,20 @@ function licencesOf(results) {
 }
 
 rmSync(`${common.absWorkingDir}dist`, { recursive: true, force: true });
+const { plugin: lazy, libraries } = await onFirstUse(common, ['yaml', 'tldts', 'csv-parse/sync']);
 const bundles = await Promise.all([
   ...[{ cli: 'src/cli/main.ts' }, { relay: 'src/relay/main.ts' }].map((entryPoints) =>
-    build({ ...common, entryPoints, splitting: true, chunkNames: 'chunk-[hash]', plugins: [compiledValidator] }),
+    build({ ...common, entryPoints, splitting: true, chunkNames: 'chunk-[hash]', plugins: [compiledValidator, lazy] }),
   ),
   // Each whole in one file: verify hands the client to other users on standard input.
   build({
     ...common,
+    plugins: [lazy],
     entryPoints: { 'verify-client': 'src/verify/actors/client.ts', 'verify-target': 'src/verify/actors/target.ts' },
   }),
 ]);
 const { shippedFiles } = await load('src/cli/reference/shipped.ts');
 for (const [name, content] of Object.entries(shippedFiles()))
   writeFileSync(`${common.absWorkingDir}dist/${name}`, content);
-writeFileSync(`${common.absWorkingDir}dist/LICENSES.txt`, licencesOf(bundles));
+writeFileSync(`${common.absWorkingDir}dist/LICENSES.txt`, licencesOf([...bundles, libraries]));
 chmodSync(`${common.absWorkingDir}dist/cli.js`, 0o755);
