@@ -29,10 +29,11 @@ export const listDirectory = (path: string): string[] => unlessMissing(() => fs.
 export const remove = (path: string): void => fs.rmSync(path, { recursive: true, force: true });
 export const sha256 = (content: string | Buffer): string => createHash('sha256').update(content).digest('hex');
 
-/** Reads through one small buffer: a process that has held all of Node in memory is slow to fork ever after. */
+/** Files are read through one small buffer: a process that has held all of Node in memory is slow to fork ever after. */
+const buffer = Buffer.allocUnsafe(256 * 1024);
+
 function eachChunk(path: string, use: (chunk: Buffer) => void): void {
   const descriptor = fs.openSync(path, 'r');
-  const buffer = Buffer.allocUnsafe(256 * 1024);
   try {
     for (let size = fs.readSync(descriptor, buffer); size > 0; size = fs.readSync(descriptor, buffer))
       use(buffer.subarray(0, size));
@@ -41,10 +42,22 @@ function eachChunk(path: string, use: (chunk: Buffer) => void): void {
   }
 }
 
+/** An install asks three times for the digest of Node, which is 100 MB. Any write to a file moves its ctime. */
+const digests = new Map<string, string>();
+/** Longer than the tick of the coarsest file system, within which a second write could leave the ctime as it was. */
+const SETTLED_MS = 2000;
+
 export function sha256OfFile(path: string): string {
+  const { dev, ino, size, ctimeNs, ctimeMs } = fs.statSync(path, { bigint: true });
+  const version = `${dev} ${ino} ${size} ${ctimeNs}`;
+  const known = digests.get(version);
+  if (known) return known;
+  const isSettled = Date.now() - Number(ctimeMs) > SETTLED_MS;
   const hash = createHash('sha256');
   eachChunk(path, (chunk) => hash.update(chunk));
-  return hash.digest('hex');
+  const digest = hash.digest('hex');
+  if (isSettled) digests.set(version, digest);
+  return digest;
 }
 
 /** What a file is to hold. */
