@@ -15,8 +15,10 @@ export const CLI = `/opt/node/bin/node ${PACKAGE}/dist/cli.js`;
 const NODE_HOME = resolve(process.execPath, '../..');
 
 // `op` is the operator, and may use sudo. `stranger` is another user of the same machine.
+// The machine beneath may have an install of its own. Where it has none, a rollback would be a third of the boot.
 const PREPARE = `
-  sh ${PACKAGE}/rollback/rollback.sh --purge
+  traces=$(shopt -s nullglob; echo /{etc,var/lib,var/log,usr/local/lib,usr/local/bin}/agentguard* /etc/*.d/*agentguard*)
+  if [[ $traces ]] || grep -qE '^(ai-sandbox|egress-relay):' /etc/passwd; then sh ${PACKAGE}/rollback/rollback.sh --purge; fi
   for user in op stranger; do useradd --create-home --no-log-init --shell /bin/bash $user; chmod 750 /home/$user; done
   echo 'op ALL=(ALL) NOPASSWD: ALL' >/etc/sudoers.d/10-op
   chmod 440 /etc/sudoers.d/10-op
