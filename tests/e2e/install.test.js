@@ -28,9 +28,17 @@ t.test('a dry run, a first install, and a second', async (t) => {
     t.equal(await host.must(`cat ${path}`), content, `${path} is as the plan showed`);
   t.match(await host.must('openssl x509 -in /etc/agentguard/trust-bundle.pem -noout -text'), /P-256.*CA:TRUE/s);
   t.equal(
-    await host.must('find /usr/local/lib/agentguard /etc/agentguard /var/lib/agentguard ! -user root -o -perm /022'),
-    '/var/lib/agentguard/profiles/default/launched\n',
-    'nothing but the stamp, which root never opens, is writable by others',
+    await host.must(
+      'find /usr/local/lib/agentguard /etc/agentguard /var/lib/agentguard ! -user root -o -perm /022 | sort',
+    ),
+    ['ca.key', 'profiles/default/launched', 'secrets/default'].map((name) => `/var/lib/agentguard/${name}\n`).join(''),
+    "nothing but the stamp, which root never opens, and the relay's own key and secrets is writable by others",
+  );
+  t.equal(
+    await host.must(
+      'cd /var/lib/agentguard; stat -c "%U %a" secrets secrets/default; stat -c %U ca.key; find ca.key -perm /077',
+    ),
+    'root 700\negress-relay 700\negress-relay\n',
   );
 
   await host.must(`rm -r ${PACKAGE}/{dist,templates,rollback}`);
