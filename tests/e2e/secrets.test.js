@@ -247,7 +247,10 @@ t.test('audit records the chosen hosts, redacted and capped', async (t) => {
   t.match(login, { path: /page=2/, response: { body: 'welcome' } });
   for (const { body, truncated } of [long.request, long.response]) t.same([body, truncated], ['x'.repeat(200), true]);
   t.same(others, []);
-  t.match((await host.decisions()).findLast(({ path }) => path?.startsWith('/api/login')).path, /^\/api\/login\?access_token=.*&page=2$/);
+  t.match(
+    (await host.decisions()).findLast(({ path }) => path?.startsWith('/api/login')).path,
+    /^\/api\/login\?access_token=.*&page=2$/,
+  );
   t.notMatch(await host.must('cat /var/log/agentguard/*'), /own-bearer|own-cookie|own-query|cookie-from-the-server/);
   t.equal((await host.inSandbox(`cat ${AUDIT}`)).code, 1);
   t.equal((await host.run(`cat ${AUDIT}`, { user: 'stranger' })).code, 1);
