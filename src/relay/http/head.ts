@@ -117,6 +117,8 @@ export function readRequestHead(text: string): { method: string; url: string; he
   const lines = text.split('\r\n');
   const parts = REQUEST_LINE.exec(lines[0] as string);
   if (!parts) throw new HttpFault('its first line is not that of HTTP/1');
+  // Passed on as a request, it would turn the connection into a tunnel that no rule sees into.
+  if (parts[1] === 'CONNECT' && parts[2]?.includes('/')) throw new HttpFault('CONNECT takes a host and a port');
   return { method: parts[1] as string, url: parts[2] as string, head: readHead(lines, parts[3]) };
 }
 

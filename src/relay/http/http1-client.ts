@@ -23,6 +23,10 @@ function headOf({ method, url, host, headers, body, length, upgrade }: Call): st
     : `${head}\r\n`;
 }
 
+/** Some servers leave such a body unread, and would take it for the start of the next request, key and all. */
+const hasOddBody = ({ method, body }: Call): boolean =>
+  (!isWhole(body) || body.length > 0) && !/^(POST|PUT|PATCH)$/.test(method);
+
 /** One connection to a server, for one request at a time. */
 export class Http1Client implements WireEvents {
   private readonly wire: Wire;
@@ -77,7 +81,7 @@ export class Http1Client implements WireEvents {
       this.wire.expectHead();
     } else {
       const framing = hasNoBody(call.method, status) ? 0 : isChunked ? 'chunked' : (length ?? 'close');
-      this.patience = head.persists && framing !== 'close' ? patienceOf(keepAlive) : 0;
+      this.patience = head.persists && framing !== 'close' && !hasOddBody(call) ? patienceOf(keepAlive) : 0;
       exchange.hasReply = true;
       if (this.wire.readBody(reply, framing)) this.onBodyEnd();
       listener.onReply(reply);

@@ -38,14 +38,19 @@ export function gather(headers: string[], into: OutgoingHttpHeaders = {}): Outgo
 }
 
 /** Node ends a stream that was reset as it does a complete one, so the body is a stream of our own. */
-function bodyOf(stream: Http2Stream, trailers: string[]): Readable {
+function bodyOf(stream: Http2Stream, length: number | undefined, trailers: string[]): Readable {
   const resume = (): void => void stream.resume();
   const body = new Readable({ highWaterMark: 64 * 1024, read: resume }).on('error', ignore).on('close', resume);
   let isComplete = false;
-  stream.on('data', (chunk) => body.destroyed || body.push(chunk) || stream.pause());
+  let received = 0;
+  stream.on('data', (chunk) => {
+    received += chunk.length;
+    if (!body.destroyed && !body.push(chunk)) stream.pause();
+  });
   stream.once('trailers', (headers) => trailers.push(...flatten(headers)));
   stream.once('end', () => {
-    isComplete = !stream.rstCode;
+    // A reset may have the code 0. In HTTP/1, the next message would then fill up the length.
+    isComplete = !stream.rstCode && received === (length ?? received);
     if (isComplete) body.push(null);
     else body.destroy();
   });
@@ -55,13 +60,13 @@ function bodyOf(stream: Http2Stream, trailers: string[]): Readable {
 
 export function messageOf(stream: Http2Stream, headers: IncomingHttpHeaders, flags: number): Message {
   const trailers: string[] = [];
-  const length = headers['content-length'];
+  const length = headers['content-length'] === undefined ? undefined : Number(headers['content-length']);
   const hasEnded = (flags & constants.NGHTTP2_FLAG_END_STREAM) !== 0;
   if (hasEnded) stream.resume();
   return {
     headers: flatten(headers),
-    body: hasEnded ? NO_BODY : bodyOf(stream, trailers),
-    length: length === undefined ? undefined : Number(length),
+    body: hasEnded ? NO_BODY : bodyOf(stream, length, trailers),
+    length,
     trailers,
   };
 }
