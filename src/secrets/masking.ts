@@ -1,10 +1,12 @@
 import { Transform, type TransformCallback } from 'node:stream';
 import type { Framing, Piece } from './framing.js';
-import type { Masks } from './masks.js';
+import { coverSpans, type Masks } from './masks.js';
 
 /** Masks values in a stream, however it is cut. It holds back only a tail that may be the start of one. */
 export class Masking extends Transform {
   private held: Piece[] = [];
+  /** The payload that is held, as it came. */
+  private tail: Buffer = Buffer.alloc(0);
 
   constructor(
     private readonly masks: () => Masks,
@@ -34,11 +36,16 @@ export class Masking extends Transform {
     const masks = this.masks();
     if (!piece.isPayload) masks.cover(piece.bytes);
     if (this.held.push(piece) > 4 * masks.longest + 4) throw new Error('too many empty frames');
-    const payloads = this.held.filter(({ isPayload }) => isPayload).map(({ bytes }) => bytes);
-    const window = payloads.length === 1 ? (payloads[0] as Buffer) : Buffer.concat(payloads);
-    masks.cover(window);
-    if (payloads.length > 1) payloads.reduce((offset, bytes) => offset + window.copy(bytes, 0, offset), 0);
+    const fresh = piece.isPayload ? piece.bytes : piece.bytes.subarray(0, 0);
+    const window = this.tail.length === 0 ? fresh : Buffer.concat([this.tail, fresh]);
+    const spans = masks.find(window);
     const undecided = piece.isLast ? 0 : masks.undecided(window);
+    this.tail = Buffer.from(window.subarray(window.length - undecided));
+    let offset = 0;
+    for (const { bytes } of this.held.filter(({ isPayload }) => isPayload)) {
+      coverSpans(bytes, spans, offset);
+      offset += bytes.length;
+    }
     return undecided === 0 ? this.held.splice(0).map(({ bytes }) => bytes) : this.release(window.length - undecided);
   }
 

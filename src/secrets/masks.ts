@@ -13,9 +13,47 @@ function inBase64(value: string): string[] {
 /** As a swap into a URL writes it. Some APIs want the colon of a token left as it is. */
 export const inUrl = (value: string): string => encodeURIComponent(value).replaceAll('%3A', ':');
 
+const hexOf = (character: string): string => character.charCodeAt(0).toString(16).padStart(4, '0');
+
 function escapings(value: string): string[] {
   const json = JSON.stringify(value).slice(1, -1);
-  return [encodeURIComponent(value), inUrl(value), json, json.replaceAll('/', '\\/')];
+  const url = encodeURIComponent(value);
+  return [
+    url,
+    inUrl(value),
+    url.replaceAll('%2F', '/'),
+    `${new URLSearchParams({ '': value })}`.slice(1),
+    json,
+    // As PHP, Go, Gson and .NET write JSON.
+    json.replaceAll('/', '\\/'),
+    json.replace(/[<>&]/g, (one) => `\\u${hexOf(one)}`),
+    json.replace(/[<>&=']/g, (one) => `\\u${hexOf(one)}`),
+    json.replace(/[<>&+'`]/g, (one) => `\\u${hexOf(one).toUpperCase()}`),
+  ];
+}
+
+/** Where a value starts and ends. */
+export type Span = [number, number];
+
+/** All are found before any is covered: a value that the agent knows could otherwise overlap and hide another. */
+function spansIn<T extends { length: number; indexOf(sought: T, from: number): number }>(text: T, all: T[]): Span[] {
+  const spans: Span[] = [];
+  for (const one of all) {
+    for (let at = text.indexOf(one, 0); at >= 0; at = text.indexOf(one, at + 1)) {
+      const last = spans.at(-1);
+      if (last && last[0] <= at && at <= last[1]) last[1] = Math.max(last[1], at + one.length);
+      else spans.push([at, at + one.length]);
+    }
+  }
+  return spans;
+}
+
+/** In place and at the same length, so that every length and offset around it stays true. */
+export function coverSpans(bytes: Buffer, spans: Span[], offset = 0): void {
+  for (const [start, end] of spans) {
+    const [from, to] = [Math.max(0, start - offset), Math.min(bytes.length, end - offset)];
+    if (from < to) bytes.fill(STAR, from, to);
+  }
 }
 
 interface Needle {
@@ -27,24 +65,27 @@ interface Needle {
 /** Known values in the spellings in which a server may echo them. */
 export class Masks {
   private readonly texts: string[];
+  private readonly encoded: Buffer[];
   private readonly needles: Needle[];
   readonly longest: number;
 
   constructor(values: string[]) {
     const spellings = values.flatMap((value) => [value, value.toLowerCase(), ...escapings(value), ...inBase64(value)]);
-    this.texts = [...new Set(spellings)].filter(Boolean).sort((a, b) => b.length - a.length);
-    this.needles = this.texts
-      .map((text) => Buffer.from(text))
-      .map((bytes) => ({ bytes, head: bytes.subarray(0, Math.max(1, Math.min(4, bytes.length >> 2))) }));
-    this.longest = Math.max(0, ...this.needles.map(({ bytes }) => bytes.length));
+    this.texts = [...new Set(spellings)].filter(Boolean);
+    this.encoded = this.texts.map((text) => Buffer.from(text));
+    this.needles = this.encoded.map((bytes) => ({
+      bytes,
+      head: bytes.subarray(0, Math.max(1, Math.min(4, bytes.length >> 2))),
+    }));
+    this.longest = Math.max(0, ...this.encoded.map(({ length }) => length));
   }
 
   scrub(text: string): string {
-    let scrubbed = text;
-    for (const one of this.texts) {
-      if (scrubbed.includes(one)) scrubbed = scrubbed.replaceAll(one, '*'.repeat(one.length));
-    }
-    return scrubbed;
+    const spans = spansIn(text, this.texts);
+    if (spans.length === 0) return text;
+    const units = text.split('');
+    for (const [start, end] of spans) units.fill('*', start, end);
+    return units.join('');
   }
 
   /** For headers, whose values hold no line end. */
@@ -54,12 +95,12 @@ export class Masks {
     return scrubbed === joined ? texts : scrubbed.split('\n');
   }
 
-  /** In place and at the same length, so that every length and offset around it stays true. */
+  find(window: Buffer): Span[] {
+    return spansIn(window, this.encoded);
+  }
+
   cover(window: Buffer): void {
-    for (const { bytes } of this.needles) {
-      for (let at = window.indexOf(bytes); at >= 0; at = window.indexOf(bytes, at))
-        window.fill(STAR, at, at + bytes.length);
-    }
+    coverSpans(window, this.find(window));
   }
 
   /**

@@ -1,7 +1,7 @@
 // A reply can be masked or recorded only in a form that the relay can read.
 import type { Transform } from 'node:stream';
 import zlib from 'node:zlib';
-import { grpcFraming, unframed } from '../../secrets/framing.js';
+import { type Framing, grpcFraming, unframed } from '../../secrets/framing.js';
 import { Masking } from '../../secrets/masking.js';
 import type { Masks } from '../../secrets/masks.js';
 import { type Call, isWhole, type Reply, through, valuesOf, without } from '../http/message.js';
@@ -37,16 +37,27 @@ export function decodeReply(reply: Reply): void {
   reply.length = undefined;
 }
 
+/** These protocols compress each message, and a server may do so unasked where the request's were. */
+function framingOf({ headers }: Reply): Framing {
+  const [type = ''] = valuesOf(headers, 'content-type');
+  if (/^application\/(grpc|grpc-web|connect)($|[+; ])/i.test(type)) return grpcFraming();
+  // Such as gRPC-Web in base64.
+  if (wordsOf(headers, 'grpc-encoding').some((word) => word !== 'identity'))
+    throw new Error('its answer has a grpc-encoding that the relay cannot read');
+  return unframed;
+}
+
 /** `masks` is asked anew for each chunk, since a token may be refreshed while a stream runs. */
 export function maskReply(reply: Reply, masks: () => Masks): void {
   const { body, trailers } = reply;
+  const framing = framingOf(reply);
   reply.phrase = masks().scrub(reply.phrase);
   reply.headers = masks().scrubAll(reply.headers);
   if (isWhole(body)) {
+    framing(body);
     masks().cover(body);
     return;
   }
-  const isGrpc = /^application\/grpc($|\+)/.test(valuesOf(reply.headers, 'content-type')[0] ?? '');
-  reply.body = through(body, new Masking(masks, isGrpc ? grpcFraming() : unframed));
+  reply.body = through(body, new Masking(masks, framing));
   reply.body.once('end', () => trailers.splice(0, trailers.length, ...masks().scrubAll(trailers)));
 }
