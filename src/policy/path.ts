@@ -64,11 +64,17 @@ function fits(pieces: string[], text: string): boolean {
 /** An escaped slash is not a slash. Other escapes, such as npm's %40, mean their character. */
 const strictly = (path: string): string => path.replace(/%(?!2F|25)([\dA-F]{2})/g, (_, hex) => byteOf(hex));
 
+const matches = (pattern: string, path: string): boolean => fits(pattern.split('*').map(strictly), strictly(path));
+
+/** Behind a proxy that decodes, a path ends at an escaped `?`, `#` or NUL. */
+const cutShort = (path: string): string => path.replace(/%(25)*(3F|23|00).*/i, '');
+
+/** Also without what some servers drop, or `/admin;.png` would pass for `/*.png`. */
 export const surelyMatches = (pattern: string, path: string): boolean =>
-  fits(pattern.split('*').map(strictly), strictly(path));
+  matches(pattern, path) && [withoutParameters, cutShort].every((read) => matches(read(pattern), read(path)));
 
 export function mayMatch(pattern: string, path: string): boolean {
-  if (surelyMatches(pattern, path)) return true;
+  if (matches(pattern, path)) return true;
   const pieces = loosely(pattern).split('*');
   return [path, withoutParameters(path)]
     .map((reading) => loosely(reading).replace(/\/$/, ''))
