@@ -8,17 +8,20 @@ function isSensitive(name: string): boolean {
   return SENSITIVE.test(name.replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16))));
 }
 
-/** For a URL's query or a form. */
-export const redactQuery = (text: string): string =>
-  text.replace(/((?:^|[?&;#])([^=&;?#\s]{1,100})=)[^&;?#\s]*/g, (whole, start, name) =>
-    isSensitive(name) ? start + MASK : whole,
-  );
+const redactPairs =
+  (pair: RegExp) =>
+  (text: string): string =>
+    text.replace(pair, (whole, start, name) => (isSensitive(name) ? start + MASK : whole));
+
+/** For a URL's query. */
+export const redactQuery: (text: string) => string = redactPairs(/((?:^|[?&;#])([^=&;?#\s]{1,100})=)[^&;?#\s]*/g);
+
+const redactJson = redactPairs(/("([\w.-]{1,100})"\s{0,20}:\s{0,20}")[^"\\]*(?:\\.[^"\\]*)*/g);
+/** It stops at a quote, so that a URL in a JSON string takes nothing after it along. */
+const redactForm = redactPairs(/((?:^|[?&;#])([^=&;?#\s"]{1,100})=)(?:\\?")?[^&;?#\s"\\]*/g);
 
 /** For JSON, whole or cut short, and for forms. */
-export const redactBody = (text: string): string =>
-  redactQuery(text).replace(/("([\w.-]{1,100})"\s{0,20}:\s{0,20}")[^"\\]*(?:\\.[^"\\]*)*/g, (whole, start, name) =>
-    isSensitive(name) ? start + MASK : whole,
-  );
+export const redactBody = (text: string): string => redactForm(redactJson(text));
 
 /** As names and values by turns. `also` are the lower-case names of more headers that carry a key. */
 export const redactHeaders = (headers: string[], also: string[]): string[] =>
