@@ -37,6 +37,7 @@ function fieldsOf(text: string): Record<string, unknown> {
 export class TokenSource {
   private tokens: Tokens;
   private refreshing: Promise<void> | undefined;
+  private isRetired = false;
   /** The latest tokens, which a server may still echo. */
   values: string[] = [];
 
@@ -69,6 +70,11 @@ export class TokenSource {
     }
     if (now >= this.tokens.expiresAt) await this.refreshing;
     return this.tokens.accessToken as string;
+  }
+
+  /** Its secret was replaced or removed, so a refresh under way must not write the file. */
+  retire(): void {
+    this.isRetired = true;
   }
 
   private take(tokens: Tokens): void {
@@ -111,7 +117,7 @@ export class TokenSource {
       expiresAt: asked + lifetime,
     });
     this.onNewValues();
-    this.save();
+    if (!this.isRetired) this.save();
   }
 
   private save(): void {

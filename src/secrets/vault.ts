@@ -58,8 +58,9 @@ export class Vault {
         before.find((one) => one.secret.name === secret.name && one.secret.updated === secret.updated) ??
         this.hold(secret),
     );
-    const gone = before.filter((one) => !this.held.includes(one)).flatMap(({ values }) => values);
-    this.retired = [...gone, ...this.retired].slice(0, RETIRED_KEPT);
+    const gone = before.filter((one) => !this.held.includes(one));
+    for (const { tokens } of gone) tokens?.retire();
+    this.retired = [...gone.flatMap(({ values }) => values), ...this.retired].slice(0, RETIRED_KEPT);
     this.remask();
   }
 
