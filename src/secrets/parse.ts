@@ -67,7 +67,7 @@ export function parseTokenUrl(text: string): string {
 /** Without the line end that echo or an editor adds. */
 export function parseValue(bytes: Uint8Array, kind: 'key' | 'login'): string {
   const { text } = decode(bytes);
-  const value = kind === 'key' ? text.trim() : text.replace(/\n+$/, '');
+  const value = kind === 'key' ? text.trim() : text.replace(/\n\s*$/, '');
   const refuse = (
     cause: string,
     fix = 'Give the value alone, as in: printf %s "$KEY" | agentguard secret set …',
@@ -79,6 +79,9 @@ export function parseValue(bytes: Uint8Array, kind: 'key' | 'login'): string {
   if (value.length > MAX_VALUE) refuse(`has more than ${MAX_VALUE} characters`);
   if (/\p{Cc}/u.test(value)) refuse('has several lines or a control character');
   if (value.includes(PLACEHOLDER_PREFIX)) refuse('is a placeholder');
+  if (/^(["'`]).*\1$/.test(value)) refuse('is in quotes');
+  if (/^(export +)?[A-Z][A-Z\d]*(_[A-Z\d]+)+ *= *[^=]/.test(value)) refuse('begins with the name of a variable');
+  if (/^\*+$/.test(value)) refuse('is only stars', 'Copy the key itself, and not the mask that was shown for it.');
   if (kind === 'key' && /[^ -~]/.test(value))
     refuse('has a character that no header can carry', 'Copy it again as plain text.');
   if (kind === 'login' && !value.includes(':')) refuse('is not user:password', 'Give both, with a colon between them.');
