@@ -23,5 +23,5 @@ export const describeWrapper = (): Command =>
       .option('-e <variable>', 'pass NAME on from this environment, or set NAME=VALUE (repeatable)')
       .option('--profile <name>', 'use another sandbox than the default one'),
     'sandbox-exec curl https://example.com',
-    'sandbox-exec -e ANTHROPIC_API_KEY claude',
+    'sandbox-exec -e NODE_ENV=test npm test',
   );
