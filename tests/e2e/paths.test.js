@@ -1,6 +1,6 @@
 import t from 'tap';
 import { Host } from '../testbed/host.js';
-import { curlEach } from '../testbed/inspection.js';
+import { CURL, curlEach } from '../testbed/inspection.js';
 
 // other.test is open under some paths alone. good.test is open but for some.
 const host = await Host.installed(t);
@@ -55,6 +55,8 @@ t.test('a deny rule closes its paths and methods alone', (t) =>
     'https://good.test/PRIVATE/a': null,
     '-d x https://good.test/admin/users': null,
     '-X DELETE https://good.test/admin/users': null,
+    "-H 'X-HTTP-Method-Override: PUT' https://good.test/admin/put": '/admin/put',
+    "-H 'X-HTTP-Method-Override: delete' https://good.test/admin/users": null,
     'http://good.test/private/a': null,
     "--noproxy '*' http://good.test/private/a": null,
     '-p http://good.test/private/a': null,
@@ -104,4 +106,15 @@ t.test('explain agrees with the relay', async (t) => {
   };
   for (const [words, expected] of Object.entries(cases))
     t.match(await host.asOperator(`agentguard explain ${words}`), expected, words);
+});
+
+t.test('a new path rule closes a tunnel that the relay cannot see into', async (t) => {
+  const stream = (name) => `${CURL} -N https://${name}/api/events >~/${name}; echo "${name} $?"`;
+  const running = host.inSandbox(`(${stream('a.good.test')}) & (${stream('b.good.test')}) & wait`);
+  await host.until('test $(cat ~ai-sandbox/[ab].good.test | grep -c one) = 2');
+  await host.must("agentguard deny 'https://a.good.test/private/*'");
+  await host.must(`${CURL} -k https://good.test/api/release`);
+  const { stdout } = await running;
+  t.match(stdout, /^b\.good\.test 0$/m, 'another host keeps its tunnel');
+  t.match(stdout, /^a\.good\.test (18|56)$/m);
 });

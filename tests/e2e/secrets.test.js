@@ -125,6 +125,24 @@ t.test('anywhere else gets the placeholder', async (t) => {
   );
 });
 
+t.test('a placeholder in a body for another host draws a warning', async (t) => {
+  await curlEach(
+    host,
+    ['listed.good.test/in-body', 'good.test/own-body'].map((url) => `-d "note=$TOKEN" https://${url}`),
+  );
+  const warned = (await host.decisions()).filter(({ path, warning }) => warning && path?.endsWith('-body'));
+  t.match(warned, [{ path: '/in-body', reason: 'warning', warning: 'misplaced-placeholder', count: 0 }]);
+  t.equal(warned.length, 1);
+});
+
+t.test('-e of what looks like a key draws a hint, which does not repeat it', async (t) => {
+  const passed = `-e A=sk-${'x'.repeat(20)} -e MY_TOKEN -e NODE_ENV=production -e SORT_KEY=name -e B_KEY=${PLACEHOLDER}`;
+  const { code, stderr } = await host.asOperator(`MY_TOKEN=${'x'.repeat(20)} sandbox-exec ${passed} true`);
+  t.equal(code, 0);
+  t.same(stderr.match(/(?<=agentguard secret set )\w+/g), ['A', 'MY_TOKEN']);
+  t.notMatch(stderr, 'xxx');
+});
+
 t.test('a redirect does not take it along', async (t) => {
   for (const to of ['https://other.test/', 'https://listed.good.test/', 'http://good.test/']) {
     const request = `--location-trusted ${BEARER} 'https://good.test/api/redirect?to=${to}'`;
