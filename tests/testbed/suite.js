@@ -35,7 +35,7 @@ const ownLocation = {
 
 /** Node's arguments for a file. */
 async function prepare(file) {
-  if (!file.endsWith('.ts')) return [file];
+  if (!file.endsWith('.ts') && !readFileSync(file, 'utf8').includes('/src/')) return [file];
   const outfile = `.tap/compiled/${file}.mjs`;
   await build({
     entryPoints: [file],
