@@ -4,12 +4,13 @@ import { parseAuthority } from '../policy/target.js';
 import { type Carrier, type Destination, destinationOf } from './destination.js';
 import { Exchange } from './exchange.js';
 import type { Arrival, Asked, Gate } from './gate.js';
-import { type Call, type Caller, valuesOf } from './http/message.js';
+import type { Call, Caller } from './http/message.js';
 import { Injection } from './inspect/injection.js';
 import { isRefusal, type Refusal } from './refusal.js';
 import type { Relay } from './relay.js';
 
-const OVERRIDES = ['x-http-method-override', 'x-http-method', 'x-method-override'];
+/** A server that reads headers as CGI does takes _ for -. */
+const OVERRIDE = /^x[-_](http[-_]method([-_]override)?|method[-_]override)$/i;
 
 function checkNames(
   gate: Gate,
@@ -31,9 +32,9 @@ function checkNames(
 const askedBy = ({ method, headers }: Call, path: string): Asked => ({
   path,
   get methods(): string[] {
-    const overrides = OVERRIDES.flatMap((name) => valuesOf(headers, name)).flatMap((value) =>
-      value.toUpperCase().split(/\s*,\s*/),
-    );
+    const inHeaders = headers.filter((_, index) => index % 2 === 1 && OVERRIDE.test(headers[index - 1] as string));
+    const inQuery = new URLSearchParams(path.replace(/^[^?]*/, '')).getAll('_method');
+    const overrides = [...inHeaders, ...inQuery].flatMap((value) => value.toUpperCase().split(/\s*,\s*/));
     return [...new Set([method, ...overrides])];
   },
 });

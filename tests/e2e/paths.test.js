@@ -57,6 +57,8 @@ t.test('a deny rule closes its paths and methods alone', (t) =>
     '-X DELETE https://good.test/admin/users': null,
     "-H 'X-HTTP-Method-Override: PUT' https://good.test/admin/put": '/admin/put',
     "-H 'X-HTTP-Method-Override: delete' https://good.test/admin/users": null,
+    "-H 'X_HTTP_METHOD_OVERRIDE: DELETE' https://good.test/admin/users": null,
+    "'https://good.test/admin/users?a=1&%5Fmethod=delete'": null,
     'http://good.test/private/a': null,
     "--noproxy '*' http://good.test/private/a": null,
     '-p http://good.test/private/a': null,
