@@ -1,6 +1,5 @@
 import type { Command } from 'commander';
 import { idleRulesWarning } from '../host/external-proxy.js';
-import { DEFAULT_PROFILE } from '../host/paths.js';
 import { codeOf, messageOf, Problem, quoted, usageProblem } from '../host/problem.js';
 import { requireReceipt } from '../install/receipt.js';
 import { isLoopback } from '../policy/address.js';
@@ -15,6 +14,7 @@ import { Resolver, systemLookUp } from '../relay/resolve.js';
 import { readEnforced } from '../relay/settings.js';
 import { withExamples } from './command.js';
 import { out, print, printJson, warn } from './output.js';
+import { chosenProfile, type ProfileOption, profileOption } from './profile-option.js';
 
 interface Answer extends Explanation, Omit<Decision, 'reason'> {
   reason: Decision['reason'] | 'host-port';
@@ -87,20 +87,23 @@ async function judge(policy: Policy, target: Target): Promise<Answer> {
   }
 }
 
-function policyInForce(): Policy {
+function policyInForce(options: ProfileOption): Policy {
   try {
     const idle = idleRulesWarning(requireReceipt().site);
     if (idle) warn(idle);
-    return readEnforced(DEFAULT_PROFILE).policy;
+    return readEnforced(chosenProfile(options)).policy;
   } catch (error) {
     // Exit code 1 would say "denied".
     throw usageProblem(messageOf(error), error instanceof Problem ? error.fix : undefined);
   }
 }
 
-async function explainUrl(url: string, { json, method = 'GET' }: { json?: boolean; method?: string }): Promise<void> {
+async function explainUrl(
+  url: string,
+  { json, method = 'GET', ...options }: ProfileOption & { json?: boolean; method?: string },
+): Promise<void> {
   const named = parseTarget(url);
-  const policy = policyInForce();
+  const policy = policyInForce(options);
   const target = withRequest(policy, named, url, method);
   const answer = await judge(policy, target);
   const isAllowed = answer.verdict === 'allow';
@@ -123,6 +126,7 @@ export function addExplain(program: Command): void {
       .argument('<url>', 'a URL, or a host with or without a port')
       .option('--method <method>', 'the method of the request, for rules with paths (default: GET)')
       .option('--json', 'print the decision as JSON')
+      .addOption(profileOption())
       .action(explainUrl),
     'agentguard explain https://api.github.com/user',
     'agentguard explain git.example.com:22 --json',

@@ -1,6 +1,5 @@
 import { createInterface } from 'node:readline';
 import type { Command } from 'commander';
-import { DEFAULT_PROFILE } from '../host/paths.js';
 import { Problem, printable } from '../host/problem.js';
 import { handOver } from '../host/run.js';
 import { type Proposal, proposalsOf } from '../logs/proposals.js';
@@ -10,14 +9,20 @@ import { readEnforced } from '../relay/settings.js';
 import { withExamples } from './command.js';
 import { type FilterOptions, openLog, warnOfSkipped, withFilters } from './log-filter.js';
 import { count, err, print, tell, warn } from './output.js';
+import { chosenProfile } from './profile-option.js';
 
 type Answer = 'allow' | 'deny' | 'skip' | 'quit';
 
 const FLAGS = { allow: [], private: ['--private'], hostPorts: ['--host-port'] };
 const KINDS = { allow: '', private: ', a private address', hostPorts: ', a service on this machine' };
 
-const allowing = ({ list, rules }: Proposal): string[] => ['allow', ...FLAGS[list], ...rules];
-const denying = ({ denials }: Proposal): string[] => ['deny', ...denials];
+const allowing = ({ list, rules }: Proposal, flags: string[]): string[] => [
+  'allow',
+  ...flags,
+  ...FLAGS[list],
+  ...rules,
+];
+const denying = ({ denials }: Proposal, flags: string[]): string[] => ['deny', ...flags, ...denials];
 const asTyped = (words: string[]): string =>
   `agentguard ${words.map((word) => (word.startsWith('--') ? word : shellWord(word))).join(' ')}`;
 
@@ -27,9 +32,9 @@ function describe({ host, ports, list, count: times }: Proposal): string {
 }
 
 /** A list for `allow --file`. What needs a flag is a comment, so that piping the list in never grants it. */
-function printList(proposals: Proposal[]): void {
+function printList(proposals: Proposal[], flags: string[]): void {
   for (const proposal of proposals) {
-    const rules = proposal.list === 'allow' ? proposal.rules : [`#   ${asTyped(allowing(proposal))}`];
+    const rules = proposal.list === 'allow' ? proposal.rules : [`#   ${asTyped(allowing(proposal, flags))}`];
     print([`# ${describe(proposal)}`, ...rules].join('\n'));
   }
 }
@@ -53,17 +58,19 @@ async function ask(answers: Answer[]): Promise<Answer> {
   }
 }
 
-async function goThrough(proposals: Proposal[]): Promise<void> {
+async function goThrough(proposals: Proposal[], flags: string[]): Promise<void> {
   tell('The agent chose these hosts. Allow only those that you know.');
   for (const [index, proposal] of proposals.entries()) {
     const canDeny = proposal.denials.length > 0;
     tell(`\n${index + 1}/${proposals.length} ${err.bold(describe(proposal))}`);
-    tell(`  allow: ${asTyped(allowing(proposal))}${canDeny ? `\n  deny:  ${asTyped(denying(proposal))}` : ''}`);
+    tell(
+      `  allow: ${asTyped(allowing(proposal, flags))}${canDeny ? `\n  deny:  ${asTyped(denying(proposal, flags))}` : ''}`,
+    );
     const answer = await ask(canDeny ? ['allow', 'deny', 'skip', 'quit'] : ['allow', 'skip', 'quit']);
     if (answer === 'quit') return;
     if (answer === 'skip') continue;
     // As a command of its own: only the change runs as root, and the lock is not held while the operator thinks.
-    const words = answer === 'allow' ? allowing(proposal) : denying(proposal);
+    const words = answer === 'allow' ? allowing(proposal, flags) : denying(proposal, flags);
     if ((await handOver([process.execPath, process.argv[1] as string, ...words])) !== 0)
       throw new Problem(`${asTyped(words)} failed.`, 'Earlier answers are saved. Go on with: agentguard learn');
   }
@@ -71,12 +78,17 @@ async function goThrough(proposals: Proposal[]): Promise<void> {
 
 async function learn(options: FilterOptions): Promise<void> {
   const log = openLog({ ...options, blocked: true });
-  const { proposals, isComplete } = proposalsOf(log.read(), readEnforced(DEFAULT_PROFILE).policy, readSurroundings());
+  const { proposals, isComplete } = proposalsOf(
+    log.read(),
+    readEnforced(chosenProfile(options)).policy,
+    readSurroundings(),
+  );
+  const flags = options.profile ? ['--profile', options.profile] : [];
   warnOfSkipped(log);
   if (!isComplete) warn('a flood of denials left some hosts unnamed.', 'See it with: agentguard logs stats --blocked');
   if (proposals.length === 0) tell('Nothing that was blocked is waiting for a rule.');
-  else if (process.stdin.isTTY && process.stdout.isTTY) await goThrough(proposals);
-  else printList(proposals);
+  else if (process.stdin.isTTY && process.stdout.isTTY) await goThrough(proposals, flags);
+  else printList(proposals, flags);
 }
 
 export function addLearn(program: Command): void {

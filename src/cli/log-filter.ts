@@ -1,13 +1,13 @@
 import type { Command } from 'commander';
-import { DEFAULT_PROFILE, profilePaths } from '../host/paths.js';
+import { profilePaths } from '../host/paths.js';
 import { quoted, usageProblem } from '../host/problem.js';
-import { requireReceipt } from '../install/receipt.js';
 import { LogReader } from '../logs/reader.js';
 import { parseSince } from '../logs/since.js';
 import { parseHost } from '../policy/target.js';
 import { count, warn } from './output.js';
+import { chosenProfile, type ProfileOption, profileOption } from './profile-option.js';
 
-export interface FilterOptions {
+export interface FilterOptions extends ProfileOption {
   blocked?: boolean;
   since?: string;
   host?: string;
@@ -16,7 +16,8 @@ export interface FilterOptions {
 export const withFilters = (command: Command): Command =>
   command
     .option('--since <time>', 'only from this age or moment on, such as 10m, 2h or 2026-01-31')
-    .option('--host <name>', 'only this host and its subdomains');
+    .option('--host <name>', 'only this host and its subdomains')
+    .addOption(profileOption());
 
 function hostOf(text: string): string {
   const parsed = parseHost(text);
@@ -24,14 +25,14 @@ function hostOf(text: string): string {
   throw usageProblem(`${quoted(text)} is not a host.`, 'Give a name or an address with no port, such as example.com.');
 }
 
-export function openLog({ blocked, since, host }: FilterOptions): LogReader {
+export function openLog(options: FilterOptions): LogReader {
+  const { blocked, since, host } = options;
   const filter = {
     blocked,
     since: since === undefined ? undefined : parseSince(since),
     host: host === undefined ? undefined : hostOf(host),
   };
-  requireReceipt();
-  return new LogReader(profilePaths(DEFAULT_PROFILE).log, filter);
+  return new LogReader(profilePaths(chosenProfile(options)).log, filter);
 }
 
 export function warnOfSkipped({ skipped: { damaged, newer } }: LogReader): void {

@@ -1,7 +1,6 @@
 import type { Command } from 'commander';
 import { DEFAULT_PROFILE } from '../host/paths.js';
 import { Problem, printable } from '../host/problem.js';
-import { requireReceipt } from '../install/receipt.js';
 import { asWritten, changedSettings, type Policy } from '../policy/policy.js';
 import { parsePolicy } from '../policy/policy-file.js';
 import { expandPresets } from '../presets/expand.js';
@@ -12,6 +11,7 @@ import { withExamples } from './command.js';
 import { readInput } from './input.js';
 import { columns, print, printJson, warn } from './output.js';
 import { warnOfUnasked } from './presets.js';
+import { chosenProfile, type ProfileOption, profileOption } from './profile-option.js';
 
 function printPolicy(policy: Policy, json: boolean | undefined): void {
   if (json) {
@@ -46,12 +46,12 @@ export function policyProblem(profile: string): Problem | undefined {
   }
 }
 
-function show({ json }: { json?: boolean }): void {
-  requireReceipt();
-  const { policy } = readEnforced(DEFAULT_PROFILE);
+function show({ json, ...options }: ProfileOption & { json?: boolean }): void {
+  const profile = chosenProfile(options);
+  const { policy } = readEnforced(profile);
   printPolicy(policy, json);
-  warnOfUnasked(policy, readClients(DEFAULT_PROFILE));
-  const problem = policyProblem(DEFAULT_PROFILE);
+  warnOfUnasked(policy, readClients(profile));
+  const problem = policyProblem(profile);
   if (!problem) return;
   warn(`this is the last good policy, and it stays in force.\n${problem.message}`, problem.fix);
   process.exitCode = 1;
@@ -68,7 +68,12 @@ export function addPolicy(program: Command): void {
   const policy = program.command('policy').description('show the policy in force, or check a file');
   withExamples(policy, 'agentguard policy show', 'agentguard policy check policy.yaml');
   withExamples(
-    policy.command('show').description('print the policy in force').option('--json', 'print it as JSON').action(show),
+    policy
+      .command('show')
+      .description('print the policy in force')
+      .option('--json', 'print it as JSON')
+      .addOption(profileOption())
+      .action(show),
     'agentguard policy show --json',
   );
   withExamples(

@@ -1,6 +1,5 @@
 import { type Command, Option } from 'commander';
 import { idleRulesWarning } from '../host/external-proxy.js';
-import { DEFAULT_PROFILE } from '../host/paths.js';
 import { Problem, REPAIR, usageProblem } from '../host/problem.js';
 import { type Changed, changePolicy } from '../install/change-policy.js';
 import { requireReceipt } from '../install/receipt.js';
@@ -16,9 +15,10 @@ import { readRules } from './input.js';
 import { count, print, warn } from './output.js';
 import { preparedOption, prepareForRoot } from './prepared.js';
 import { askClients, PRESET_HELP, parsePresets } from './presets.js';
+import { chosenProfile, type ProfileOption, profileOption } from './profile-option.js';
 import { exclusively } from './root.js';
 
-interface Options {
+interface Options extends ProfileOption {
   private?: boolean;
   hostPort?: string[];
   file?: string[];
@@ -29,6 +29,7 @@ interface Options {
 
 /** What a command line names, normalised. */
 interface Wanted {
+  profile: string;
   rules: string[];
   hostPorts: string[];
   presets: PresetName[];
@@ -62,7 +63,7 @@ async function parseWanted(verb: string, written: string[], options: Options): P
   const hostPorts = hostPort.map((port) => `${parseHostPort(port)}`);
   const operators = requireReceipt().site.operators.map(({ user }) => user);
   const clients = verb === 'allow' ? await askClients(presets, operators) : {};
-  return { rules: rules.map(({ text }) => text), hostPorts, presets, clients };
+  return { profile: chosenProfile(options), rules: rules.map(({ text }) => text), hostPorts, presets, clients };
 }
 
 const entriesFor = (list: EditedList, wanted: Wanted): string[] => [
@@ -72,8 +73,8 @@ const entriesFor = (list: EditedList, wanted: Wanted): string[] => [
 const report = (what: string, entries: string[]): string[] =>
   entries.length > LISTED ? [`${what}: ${count(entries.length, 'rule')}`] : entries.map((text) => `${what}: ${text}`);
 
-async function change<T>(edit: (editor: PolicyEditor) => T, clients?: Clients): Promise<Changed<T>> {
-  const changed = await exclusively(() => changePolicy(requireReceipt().site, DEFAULT_PROFILE, edit, clients));
+async function change<T>({ profile, clients }: Wanted, edit: (editor: PolicyEditor) => T): Promise<Changed<T>> {
+  const changed = await exclusively(() => changePolicy(requireReceipt().site, profile, edit, clients));
   if (!changed.isEnforced) warn('the relay is not running. It will enforce this when it starts.', REPAIR);
   const idle = idleRulesWarning(requireReceipt().site);
   if (idle) warn(idle);
@@ -93,15 +94,13 @@ function warnOfDenials(policy: Policy, texts: string[]): void {
 }
 
 async function add(ruleList: RuleList, wanted: Wanted): Promise<void> {
-  const { result, policy } = await change(
-    (editor) =>
-      ([ruleList, 'hostPorts', 'presets'] as const).flatMap((list) => {
-        const entries = entriesFor(list, wanted);
-        const added = new Set(editor.add(list, entries));
-        const present = entries.filter((text) => !added.has(text));
-        return [...report(`Added to ${list}`, [...added]), ...report(`Already in ${list}`, present)];
-      }),
-    wanted.clients,
+  const { result, policy } = await change(wanted, (editor) =>
+    ([ruleList, 'hostPorts', 'presets'] as const).flatMap((list) => {
+      const entries = entriesFor(list, wanted);
+      const added = new Set(editor.add(list, entries));
+      const present = entries.filter((text) => !added.has(text));
+      return [...report(`Added to ${list}`, [...added]), ...report(`Already in ${list}`, present)];
+    }),
   );
   const brought = policy.fromPresets.filter(({ preset }) => wanted.presets.includes(preset));
   print([...result, ...brought.map(({ preset, list, entry }) => `  ${preset} brings ${list}: ${entry}`)].join('\n'));
@@ -109,8 +108,8 @@ async function add(ruleList: RuleList, wanted: Wanted): Promise<void> {
   if (ruleList !== 'deny') warnOfDenials(policy, wanted.rules.concat(broughtRules));
 }
 
-function absence(text: string, { presets }: Wanted): Problem {
-  const source = readEnforced(DEFAULT_PROFILE).policy.fromPresets.find(({ entry }) => entry === text);
+function absence(text: string, { profile, presets }: Wanted): Problem {
+  const source = readEnforced(profile).policy.fromPresets.find(({ entry }) => entry === text);
   if (source) {
     const other = source.list === 'hostPorts' ? '' : `\n  Or overrule it with: agentguard deny ${shellWord(text)}`;
     return new Problem(
@@ -125,7 +124,7 @@ function absence(text: string, { presets }: Wanted): Problem {
 }
 
 async function remove(wanted: Wanted): Promise<void> {
-  const { result, policy } = await change((editor) => {
+  const { result, policy } = await change(wanted, (editor) => {
     const lists = [...RULE_LISTS, 'hostPorts', 'presets'] as const;
     const removed = lists.map((list) => ({ list, entries: editor.remove(list, entriesFor(list, wanted)) }));
     const found = new Set(removed.flatMap(({ entries }) => entries));
@@ -151,6 +150,7 @@ export function addRuleCommands(program: Command): void {
       .argument('[rules...]', 'hosts, as the policy writes them')
       .option('--file <file>', 'read rules from a list or a CSV file, or - for standard input (repeatable)', collect)
       .option('--method <method>', 'for requests with this method alone (repeatable)', collect)
+      .addOption(profileOption())
       .addOption(preparedOption())
       .action(async (rules: string[], options: Options) =>
         act(await prepareForRoot(options.prepared, () => parseWanted(name, rules, options)), options),

@@ -1,6 +1,5 @@
 import { type Command, Option } from 'commander';
 import { requireRelay } from '../host/external-proxy.js';
-import { DEFAULT_PROFILE } from '../host/paths.js';
 import { printable, REPAIR, usageProblem } from '../host/problem.js';
 import { requireReceipt } from '../install/receipt.js';
 import { type NewSecret, removeSecret, setSecret } from '../install/secrets.js';
@@ -15,9 +14,10 @@ import { collect, withExamples } from './command.js';
 import { askHidden } from './hidden-prompt.js';
 import { readInput } from './input.js';
 import { columns, print, printJson, tell, warn } from './output.js';
+import { chosenProfile, type ProfileOption, profileOption } from './profile-option.js';
 import { becomeRoot, exclusively, isRoot } from './root.js';
 
-interface Options {
+interface Options extends ProfileOption {
   host?: string[];
   header?: string[];
   inUrl?: boolean;
@@ -73,8 +73,8 @@ async function readValues(name: string, { proxy, clientSecretFile: file }: Optio
   return { value: parseValue(typed, proxy ? 'login' : 'key'), clientSecret };
 }
 
-function warnOfDenied({ hosts }: SecretUse): void {
-  const policy = indexPolicy(readEnforced(DEFAULT_PROFILE).policy);
+function warnOfDenied(profile: string, { hosts }: SecretUse): void {
+  const policy = indexPolicy(readEnforced(profile).policy);
   for (const rule of hosts.filter((one) => decide(policy, exampleOf(one)).verdict === 'deny'))
     warn(
       `the policy does not allow ${rule.text}, so the agent cannot use it there.`,
@@ -84,18 +84,19 @@ function warnOfDenied({ hosts }: SecretUse): void {
 
 async function set(name: string, options: Options): Promise<void> {
   const use = parseUse(name, options);
+  const profile = chosenProfile(options);
   requireRelay(requireReceipt().site, 'a secret');
   const values: Values =
     options.prepared && isRoot() ? JSON.parse(`${await readInput('-')}`) : await readValues(name, options);
   // Across sudo on a pipe: in no argument, and in no file that the operator owns.
   await becomeRoot(['secret', 'set', '--prepared', ...process.argv.slice(4)], JSON.stringify(values));
-  const isHeard = await exclusively(() => setSecret(requireReceipt().site, DEFAULT_PROFILE, { ...use, ...values }));
+  const isHeard = await exclusively(() => setSecret(requireReceipt().site, profile, { ...use, ...values }));
   if (!isHeard) warn('the relay is not running. It will take this up when it starts.', REPAIR);
   if (options.proxy) return print(`Stored ${name}. Name it in the policy, as the auth of upstreamProxy.`);
   print(
     `Stored ${name} for ${use.hosts.map(({ text }) => text).join(', ')}. A command started from now on has a placeholder in $${name}.`,
   );
-  warnOfDenied(use);
+  warnOfDenied(profile, use);
 }
 
 function usesOf({ hosts, headers, inUrl, gitUser, oauth }: SecretUse): string[] {
@@ -109,9 +110,8 @@ function usesOf({ hosts, headers, inUrl, gitUser, oauth }: SecretUse): string[] 
   ].flat();
 }
 
-function list({ json }: { json?: boolean }): void {
-  requireReceipt();
-  const secrets = listSecrets(DEFAULT_PROFILE);
+function list({ json, ...options }: ProfileOption & { json?: boolean }): void {
+  const secrets = listSecrets(chosenProfile(options));
   const rows = secrets.map((one) =>
     [one.name, one.hosts.map(({ text }) => text).join(' ') || '-', usesOf(one).join(', ')].map(printable),
   );
@@ -120,11 +120,11 @@ function list({ json }: { json?: boolean }): void {
   else tell('There are no secrets. Store one with: agentguard secret set NAME --host HOST');
 }
 
-async function remove(written: string): Promise<void> {
+async function remove(written: string, options: ProfileOption): Promise<void> {
   const name = parseSecretName(written);
-  requireReceipt();
+  const profile = chosenProfile(options);
   await becomeRoot();
-  await exclusively(() => removeSecret(DEFAULT_PROFILE, name));
+  await exclusively(() => removeSecret(profile, name));
   print(`Removed ${name}.`);
 }
 
@@ -150,6 +150,7 @@ export function addSecret(program: Command): void {
       .option('--scope <scope>', 'the OAuth scope to ask for')
       .addOption(new Option('--proxy', "it is the user:password of the policy's upstreamProxy").conflicts(forHosts))
       .addOption(new Option('--prepared').hideHelp())
+      .addOption(profileOption())
       .action(set),
     'printf %s "$KEY" | agentguard secret set ANTHROPIC_API_KEY --host api.anthropic.com',
     'gh auth token | agentguard secret set GITHUB_TOKEN --host github.com --host api.github.com --git',
@@ -159,11 +160,17 @@ export function addSecret(program: Command): void {
       .command('list')
       .description('show the secrets, without their values')
       .option('--json', 'print them as JSON')
+      .addOption(profileOption())
       .action(list),
     'agentguard secret list --json',
   );
   withExamples(
-    secret.command('remove').description('delete a secret').argument('<name>').action(remove),
+    secret
+      .command('remove')
+      .description('delete a secret')
+      .argument('<name>')
+      .addOption(profileOption())
+      .action(remove),
     'agentguard secret remove GITHUB_TOKEN',
   );
 }

@@ -4,7 +4,6 @@ import type { Command } from 'commander';
 import { findAccounts } from '../host/accounts.js';
 import { exists, unlessMissing } from '../host/files.js';
 import { launchesOf } from '../host/launches.js';
-import { DEFAULT_PROFILE } from '../host/paths.js';
 import { Problem, printable, quoted, usageProblem } from '../host/problem.js';
 import { type Profile, profileOf, type Site } from '../host/site.js';
 import { requireReceipt } from '../install/receipt.js';
@@ -13,6 +12,7 @@ import { type Granted, grant, revoke } from '../workspaces/grant.js';
 import { type Grant, listWorkspaces, recordOf, type Workspace } from '../workspaces/records.js';
 import { withExamples } from './command.js';
 import { count, print, printJson, tell, warn } from './output.js';
+import { chosenProfile, type ProfileOption, profileOption } from './profile-option.js';
 import { becomeRoot, exclusively } from './root.js';
 
 const SECRETS_SHOWN = 10;
@@ -96,18 +96,17 @@ async function remove(profile: Profile, directories: string[]): Promise<void> {
   }
 }
 
-async function change(work: (site: Site, profile: Profile) => Promise<void>): Promise<void> {
+async function change(options: ProfileOption, work: (site: Site, profile: Profile) => Promise<void>): Promise<void> {
   const { site } = requireReceipt();
+  const profile = profileOf(site, chosenProfile(options));
   await becomeRoot();
-  const profile = profileOf(site, DEFAULT_PROFILE);
   await exclusively(() => work(site, profile));
   if (!site.viewObstacle && launchesOf(profile.uid).length > 0)
     tell('A command that is running keeps the view that it started with.');
 }
 
-function list({ json }: { json?: boolean }): void {
-  requireReceipt();
-  const workspaces = listWorkspaces(DEFAULT_PROFILE);
+function list({ json, ...options }: ProfileOption & { json?: boolean }): void {
+  const workspaces = listWorkspaces(chosenProfile(options));
   if (json) printJson({ version: 1, workspaces });
   else if (workspaces.length > 0) print(workspaces.map(describeWorkspace).join('\n'));
   else tell('There are no workspaces. Grant one with: agentguard workspace add DIRECTORY');
@@ -122,9 +121,10 @@ export function addWorkspace(program: Command): void {
       .description('let the sandbox work in a directory, at its real path')
       .argument('<directories...>')
       .option('--read-only', "for reading alone, as for a toolchain or the agent's own program")
-      .action((written: string[], { readOnly = false }: { readOnly?: boolean }) => {
+      .addOption(profileOption())
+      .action((written: string[], { readOnly = false, ...options }: ProfileOption & { readOnly?: boolean }) => {
         const directories = [...new Set(written.map(directoryAt))];
-        return change((site, profile) => add(site, profile, directories, readOnly));
+        return change(options, (site, profile) => add(site, profile, directories, readOnly));
       }),
     'agentguard workspace add ~/project',
     'agentguard workspace add --read-only ~/.nvm',
@@ -134,11 +134,19 @@ export function addWorkspace(program: Command): void {
       .command('remove')
       .description("take a directory back: restore its ACLs, and give the agent's files to its owner")
       .argument('<directories...>')
-      .action((directories: string[]) => change((_, profile) => remove(profile, directories))),
+      .addOption(profileOption())
+      .action((directories: string[], options: ProfileOption) =>
+        change(options, (_, profile) => remove(profile, directories)),
+      ),
     'agentguard workspace remove ~/project',
   );
   withExamples(
-    workspace.command('list').description('show the workspaces').option('--json', 'print them as JSON').action(list),
+    workspace
+      .command('list')
+      .description('show the workspaces')
+      .option('--json', 'print them as JSON')
+      .addOption(profileOption())
+      .action(list),
     'agentguard workspace list --json',
   );
 }

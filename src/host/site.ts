@@ -1,4 +1,4 @@
-import { usageProblem } from './problem.js';
+import { quoted, usageProblem } from './problem.js';
 
 export interface Identity {
   user: string;
@@ -62,5 +62,8 @@ export const STAND_IN_ADDRESS = '127.97.103.2';
 export function profileOf(site: Site, name: string): Profile {
   const profile = site.profiles.find((candidate) => candidate.name === name);
   if (profile) return profile;
-  throw usageProblem('there is no such profile.', `The profiles are: ${site.profiles.map((p) => p.name).join(', ')}`);
+  throw usageProblem(
+    `there is no profile ${quoted(name)}.`,
+    `The profiles are: ${site.profiles.map((p) => p.name).join(', ')}`,
+  );
 }
