@@ -29,6 +29,8 @@ export const paths = {
 } as const;
 
 export const DEFAULT_PROFILE = 'default';
+/** A run is the profile `run-ID`. */
+export const RUN_PREFIX = 'run-';
 
 export interface ProfilePaths {
   /** The operator's file. */
@@ -38,6 +40,8 @@ export interface ProfilePaths {
   enforced: string;
   relaySettings: string;
   launchSettings: string;
+  /** Only a run has this: see src/runs/record.ts. */
+  run: string;
   /** Touched when a launch begins and ends. */
   launched: string;
   /** One record for each workspace: see templates/grants.sh. */
@@ -69,6 +73,7 @@ export function profilePaths(profile: string): ProfilePaths {
     enforced: `${state}/policy.json`,
     relaySettings: `${state}/relay.json`,
     launchSettings: `${state}/launch.conf`,
+    run: `${state}/run.json`,
     launched: `${state}/launched`,
     workspaces: `${state}/workspaces`,
     secrets: `${paths.secrets}/${profile}`,

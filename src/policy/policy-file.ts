@@ -5,6 +5,7 @@ import { parseNameServer } from './name-server.js';
 import { parseHostPort, parseRule, RuleProblem } from './parse-rule.js';
 import { AUDIT_BYTES, POLICY_VERSION, type Policy, type RuleList, type Verdict } from './policy.js';
 import { parsePresetName } from './preset-name.js';
+import { LIMIT_PARSERS, type Limits } from './resources.js';
 import type { Rule } from './rule.js';
 import { parseFilePath, parseHostRule, parseProxyUrl } from './settings.js';
 import { Reader, Source, shapeFaults, syntaxFaults } from './source.js';
@@ -21,6 +22,8 @@ interface Written extends Partial<Record<RuleList, string[] | null>> {
   audit?: string[] | { hosts: string[] | null; maxBytes?: number } | null;
   upstreamCa?: string | string[] | null;
   upstreamProxy?: string | { url: string; auth?: string; ca?: string; bypass?: string[] | null } | null;
+  limits?: Partial<Record<keyof Limits, string | number>> | null;
+  rateLimits?: Policy['rateLimits'] | null;
 }
 
 function readNameServer(entry: string): string {
@@ -60,6 +63,14 @@ function readUpstreamProxy(reader: Reader, { upstreamProxy: written }: Written):
   return { upstreamProxy };
 }
 
+const readLimits = (reader: Reader, { limits }: Written): Limits =>
+  Object.fromEntries(
+    Object.entries(limits ?? {}).map(([key, value]) => [
+      key,
+      reader.value(['limits', key], value, LIMIT_PARSERS[key as keyof Limits]),
+    ]),
+  );
+
 export interface PolicyFile {
   policy: Policy;
   document: Document;
@@ -96,6 +107,8 @@ export function parsePolicy(bytes: Uint8Array, file: string): PolicyFile {
     dnsServers: reader.list(['dnsServers'], written.dnsServers, readNameServer),
     ...readInspection(reader, written),
     ...readUpstreamProxy(reader, written),
+    limits: readLimits(reader, written),
+    rateLimits: written.rateLimits ?? {},
     presets: reader.list(['presets'], written.presets, parsePresetName),
     fromPresets: [],
   };

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { Limits } from './resources.js';
 import type { Rule } from './rule.js';
 import { RuleSet } from './rule-set.js';
 
@@ -52,6 +53,8 @@ export interface Policy extends Record<RuleList, Rule[]> {
   audit: { hosts: Rule[]; maxBytes: number };
   upstreamCa: string[];
   upstreamProxy?: UpstreamProxy;
+  limits: Limits;
+  rateLimits: { launchesPerHour?: number };
   presets: PresetName[];
   /** Empty until the presets have been expanded into the lists. */
   fromPresets: PresetEntry[];
@@ -69,6 +72,8 @@ export const EMPTY_POLICY: Policy = {
   inspect: [],
   audit: { hosts: [], maxBytes: AUDIT_BYTES },
   upstreamCa: [],
+  limits: {},
+  rateLimits: {},
   presets: [],
   fromPresets: [],
 };
@@ -76,7 +81,16 @@ export const EMPTY_POLICY: Policy = {
 /** A policy, or a part of one, with each rule as its text. */
 export const asWritten = (value: unknown): unknown => JSON.parse(JSON.stringify(value, (_, one) => one?.text ?? one));
 
-const SETTINGS = ['transparent', 'dnsServers', 'inspect', 'audit', 'upstreamCa', 'upstreamProxy'] as const;
+const SETTINGS = [
+  'transparent',
+  'dnsServers',
+  'inspect',
+  'audit',
+  'upstreamCa',
+  'upstreamProxy',
+  'limits',
+  'rateLimits',
+] as const;
 
 /** The keys that no command edits, where they differ from an empty policy's. */
 export const changedSettings = (policy: Policy): [string, unknown][] =>

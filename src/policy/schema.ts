@@ -66,5 +66,29 @@ export const policySchema = {
         bypass: rules('Hosts that the relay reaches directly.'),
       },
     },
+    limits: {
+      description: "What the profile's commands may use together, and how long each may last.",
+      type: ['object', 'null'],
+      additionalProperties: false,
+      properties: {
+        memory: { description: 'Such as 4g.', type: ['string', 'integer'] },
+        cpus: { description: 'Processors, such as 2 or 0.5.', type: 'number' },
+        processes: { description: 'Processes and threads.', type: 'integer' },
+        time: { description: 'Such as 30m.', type: ['string', 'integer'] },
+      },
+    },
+    rateLimits: {
+      description: 'How often the sandbox may be started.',
+      type: ['object', 'null'],
+      additionalProperties: false,
+      properties: {
+        launchesPerHour: {
+          description: 'Launches in any sixty minutes.',
+          type: 'integer',
+          minimum: 1,
+          maximum: 100_000,
+        },
+      },
+    },
   },
 } as const;

@@ -1,6 +1,6 @@
 import { profilePaths } from '../host/paths.js';
 import { Vault } from '../secrets/vault.js';
-import { storedAuthority } from '../trust/stored.js';
+import { RUN_KEY, storedAuthority } from '../trust/stored.js';
 import { auditLogOf, DecisionLog, type Log } from './decision-log.js';
 import { Dialler } from './dialler.js';
 import type { NameServers } from './dns-upstream.js';
@@ -12,18 +12,23 @@ import type { Relay } from './relay.js';
 import { Resolver, systemLookUp } from './resolve.js';
 import { scrubbed } from './scrubbed.js';
 import { ServerTrust } from './server-trust.js';
+import { readSettings } from './settings.js';
 import { Upstream } from './upstream.js';
 
 /** Its standard input is the directory of its own profile's secrets, to which it has no other way. */
 const SECRETS = '/proc/self/fd/0';
+const INHERITED_SECRETS = '/proc/self/fd/3';
 
 export function assemble(profile: string, policy: LivePolicy, nameServers: NameServers, log: Log): Relay {
   const files = profilePaths(profile);
+  const { run } = readSettings(profile);
   const resolver = new Resolver(async (name) => {
     const address = policy.trialAddress(name);
     return address ? [address] : (nameServers.lookUp() ?? systemLookUp)(name);
   });
-  const vault: Vault = new Vault(SECRETS, (url, form) => postForm(gate, upstream, url, form));
+  const vault: Vault = new Vault(run?.inherits ? [SECRETS, INHERITED_SECRETS] : [SECRETS], (url, form) =>
+    postForm(gate, upstream, url, form),
+  );
   const gate = new Gate(policy, resolver, { write: (entry) => log.write(scrubbed(entry, vault.masks)) });
   const dialler = new Dialler({
     proxy: () => policy.settings.upstreamProxy,
@@ -32,7 +37,7 @@ export function assemble(profile: string, policy: LivePolicy, nameServers: NameS
     trust: new ServerTrust([files.upstreamCa, files.proxyCa]),
   });
   const upstream = new Upstream(dialler);
-  const leaves = new Leaves(() => storedAuthority(new Date()));
+  const leaves = new Leaves(() => storedAuthority(new Date(), run && `${SECRETS}/${RUN_KEY}`));
   vault.reload();
   return { policy, gate, dialler, upstream, vault, leaves, audit: new DecisionLog(auditLogOf(files.log), profile) };
 }

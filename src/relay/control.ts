@@ -4,7 +4,17 @@ import { messageOf } from '../host/problem.js';
 import type { LivePolicy, Trial } from './live-policy.js';
 import { ignore } from './pipe.js';
 
-export type ControlRequest = { ask: 'status' } | { ask: 'reload' } | { ask: 'trial'; trial: Trial };
+export type ControlRequest =
+  | { ask: 'status' }
+  | { ask: 'reload' }
+  | { ask: 'trial'; trial: Trial }
+  /** From a run's supervisor: what the keeper would hand over for a profile. */
+  | { ask: 'refusals'; listings: string };
+
+export interface Controls {
+  reload(): void;
+  logRefusals(listings: string): void;
+}
 
 export interface ControlReply {
   pid: number;
@@ -14,7 +24,7 @@ export interface ControlReply {
 }
 
 /** One JSON line each way, on a socket that only root can reach. A trial lasts as long as its connection. */
-export function createControlServer(policy: LivePolicy, reload: () => void): Server {
+export function createControlServer(policy: LivePolicy, controls: Controls): Server {
   return createServer((socket) => {
     socket.on('error', ignore);
     const lines = createInterface({ input: socket }).on('error', ignore);
@@ -22,7 +32,8 @@ export function createControlServer(policy: LivePolicy, reload: () => void): Ser
       let error: string | undefined;
       try {
         const request: ControlRequest = JSON.parse(line);
-        if (request.ask === 'reload') reload();
+        if (request.ask === 'reload') controls.reload();
+        if (request.ask === 'refusals') controls.logRefusals(request.listings);
         if (request.ask === 'trial') socket.once('close', policy.begin(request.trial));
       } catch (failure) {
         error = messageOf(failure);

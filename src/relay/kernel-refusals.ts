@@ -32,6 +32,13 @@ function record({ refused, overflow }: KernelCounts, log: Log, trials: TrialSpan
   }
 }
 
+/** False where the text is not all there yet. */
+export function logRefusals(listings: string, log: Log, trials: TrialSpan[]): boolean {
+  const counts = readKernelCounts(listings);
+  if (counts) record(counts, log, trials);
+  return counts !== undefined;
+}
+
 /** Logs what the keeper leaves in the relay's directory. Deleting the file asks for the next one. */
 export function receiveRefusals(directory: string, log: Log, trials: () => TrialSpan[]): void {
   const path = `${directory}/refusals`;
@@ -39,9 +46,8 @@ export function receiveRefusals(directory: string, log: Log, trials: () => Trial
     const stats = inspect(path);
     if (!stats) return;
     try {
-      const counts = readKernelCounts(readText(path) ?? '');
-      if (counts) record(counts, log, trials());
-      else if (Math.abs(Date.now() - stats.mtimeMs) < ABANDONED) return;
+      const isWhole = logRefusals(readText(path) ?? '', log, trials());
+      if (!isWhole && Math.abs(Date.now() - stats.mtimeMs) < ABANDONED) return;
     } catch (error) {
       console.error(`cannot log what the kernel refused: ${messageOf(error)}`);
     }

@@ -5,13 +5,13 @@ import { messageOf } from '../host/problem.js';
 import { STAND_IN_ADDRESS } from '../host/site.js';
 import { decideLookUp } from '../policy/decide.js';
 import { assemble, reload } from './assemble.js';
-import { createControlServer } from './control.js';
+import { type Controls, createControlServer } from './control.js';
 import { DecisionLog, REFUSAL_ROTATION, refusalLogOf } from './decision-log.js';
 import { answerDns, type DnsSources } from './dns-answer.js';
 import { DnsServer } from './dns-server.js';
 import { NameServers } from './dns-upstream.js';
 import { FloodGuard } from './flood-guard.js';
-import { receiveRefusals } from './kernel-refusals.js';
+import { logRefusals, receiveRefusals } from './kernel-refusals.js';
 import { listen } from './listeners.js';
 import { LivePolicy } from './live-policy.js';
 import { readEnforced, readSettings } from './settings.js';
@@ -20,7 +20,7 @@ import { Watches } from './watches.js';
 async function serve(profile: string): Promise<void> {
   if (process.getuid?.() === 0) throw new Error('the relay does not run as root');
   const files = profilePaths(profile);
-  const { ports } = readSettings(profile);
+  const { ports, run } = readSettings(profile);
   const policy = new LivePolicy(() => readEnforced(profile));
   const nameServers = new NameServers(() => policy.settings.dnsServers);
   const decisions = new FloodGuard(new DecisionLog(files.log, profile));
@@ -53,11 +53,16 @@ async function serve(profile: string): Promise<void> {
     new DnsServer((query, transport) => answerDns(relay.gate, sources, query, transport)),
     watches,
   );
-  receiveRefusals(files.runtime, refusals, () => policy.spans);
+  // A run has no keeper to write there, and many runs would use up the host's inotify instances.
+  if (!run) receiveRefusals(files.runtime, refusals, () => policy.spans);
 
   // Last, so that an answer here means the relay is ready.
   remove(files.control);
-  await once(createControlServer(policy, () => reload(relay)).listen(files.control), 'listening');
+  const controls: Controls = {
+    reload: () => reload(relay),
+    logRefusals: (listings) => logRefusals(listings, refusals, []),
+  };
+  await once(createControlServer(policy, controls).listen(files.control), 'listening');
   // A change that was stored while there was no socket to announce it on.
   reload(relay);
 }

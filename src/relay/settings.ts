@@ -10,6 +10,8 @@ export const SETTINGS_VERSION = 1;
 export interface RelaySettings {
   version: typeof SETTINGS_VERSION;
   ports: Ports;
+  /** Set for a run, whose CA lies among its secrets. `inherits`: descriptor 3 holds a profile's secrets too. */
+  run?: { inherits: boolean };
 }
 
 function parseVersioned<T extends { version: number }>(text: string, path: string, version: number): T {

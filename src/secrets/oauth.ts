@@ -12,6 +12,8 @@ interface Tokens {
   source: string;
   refreshToken: string;
   accessToken?: string;
+  /** When the token URL was asked. */
+  asked: number;
   refreshAt: number;
   expiresAt: number;
 }
@@ -51,16 +53,17 @@ export class TokenSource {
       version: SECRET_VERSION,
       source: secret.updated,
       refreshToken: secret.value,
+      asked: 0,
       refreshAt: 0,
       expiresAt: 0,
     };
-    const saved = readStored<Tokens>(tokenFile(directory, secret.name));
-    if (saved?.source === secret.updated) this.take(saved);
+    this.takeSaved();
   }
 
   /** Waits only where the token in hand has expired. */
   async accessToken(): Promise<string> {
     const now = Date.now();
+    if (now >= this.tokens.refreshAt && !this.refreshing && this.takeSaved()) this.onNewValues();
     if (now >= this.tokens.refreshAt && !this.refreshing) {
       const clear = (): void => {
         this.refreshing = undefined;
@@ -75,6 +78,14 @@ export class TokenSource {
   /** Its secret was replaced or removed, so a refresh under way must not write the file. */
   retire(): void {
     this.isRetired = true;
+  }
+
+  /** The relay of a run shares the file with that of its profile, and either may have rotated the token. */
+  private takeSaved(): boolean {
+    const saved = readStored<Tokens>(tokenFile(this.directory, this.secret.name));
+    const isNewer = saved?.source === this.secret.updated && saved.asked > this.tokens.asked;
+    if (isNewer) this.take(saved);
+    return isNewer;
   }
 
   private take(tokens: Tokens): void {
@@ -113,6 +124,7 @@ export class TokenSource {
       ...this.tokens,
       accessToken,
       refreshToken: tokenIn(fields.refresh_token) ?? this.tokens.refreshToken,
+      asked,
       refreshAt: asked + lifetime - Math.min(lifetime / 5, MOST_AHEAD),
       expiresAt: asked + lifetime,
     });

@@ -45,19 +45,24 @@ export class Vault {
   private retired: string[] = [];
 
   constructor(
-    private readonly directory: string,
+    /** Where two hold a secret of one name, the first counts. */
+    private readonly directories: string[],
     private readonly post: PostForm,
   ) {}
 
   reload(): void {
-    const { secrets, unreadable } = readSecrets(this.directory);
-    for (const name of unreadable) console.error(`the secret ${name} is damaged, or from a newer release`);
     const before = this.held;
-    this.held = secrets.map(
-      (secret) =>
-        before.find((one) => one.secret.name === secret.name && one.secret.updated === secret.updated) ??
-        this.hold(secret),
-    );
+    this.held = [];
+    for (const directory of this.directories) {
+      const { secrets, unreadable } = readSecrets(directory);
+      for (const name of unreadable) console.error(`the secret ${name} is damaged, or from a newer release`);
+      for (const secret of secrets) {
+        const isNamed = (one: Held): boolean => one.secret.name === secret.name;
+        if (this.held.some(isNamed)) continue;
+        const same = before.find((one) => isNamed(one) && one.secret.updated === secret.updated);
+        this.held.push(same ?? this.hold(secret, directory));
+      }
+    }
     const gone = before.filter((one) => !this.held.includes(one));
     for (const { tokens } of gone) tokens?.retire();
     this.retired = [...gone.flatMap(({ values }) => values), ...this.retired].slice(0, RETIRED_KEPT);
@@ -69,12 +74,9 @@ export class Vault {
     return this.held.find(({ secret }) => secret.name === name && secret.hosts.length === 0)?.secret.value;
   }
 
-  private hold(secret: Secret): Held {
+  private hold(secret: Secret, directory: string): Held {
     const { oauth } = secret;
-    return new Held(
-      secret,
-      oauth && new TokenSource({ ...secret, oauth }, this.directory, this.post, () => this.remask()),
-    );
+    return new Held(secret, oauth && new TokenSource({ ...secret, oauth }, directory, this.post, () => this.remask()));
   }
 
   private remask(): void {

@@ -41,7 +41,11 @@ export function parseAuthority(text: string, now: Date): Authority | undefined {
 }
 
 /** The installed authority, unless it is missing, damaged or expired. */
-export const storedAuthority = (now: Date): Authority | undefined => parseAuthority(readText(paths.caKey) ?? '', now);
+export const storedAuthority = (now: Date, path: string = paths.caKey): Authority | undefined =>
+  parseAuthority(readText(path) ?? '', now);
+
+/** The name of a run's own key file, in the directory of its secrets. */
+export const RUN_KEY = 'ca.key';
 
 /** To be called before a key file that gave no authority is replaced. */
 export function refuseNewerFormat(): void {

@@ -12,7 +12,7 @@ t.test('a refresh under way saves its tokens only for a secret that is still the
     const secret = { version: 1, ...use, placeholder: name, updated: 'once', value: `refresh-${name}` };
     writeFileSync(secretFile(directory, name), JSON.stringify(secret));
   }
-  const vault = new Vault(directory, async () => ({ status: 200, text: '{"access_token":"access-token"}' }));
+  const vault = new Vault([directory], async () => ({ status: 200, text: '{"access_token":"access-token"}' }));
   vault.reload();
   const refreshes = vault.held.map((held) => held.value());
   rmSync(secretFile(directory, 'REMOVED'));
