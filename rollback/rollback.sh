@@ -106,7 +106,7 @@ remove_data() {
 # Lines of NAME UID GID ROLE HOME. By name as well as by mark, since users may write their own comment field.
 our_accounts() {
   sed -n 's/^\([^:]*\):[^:]*:\([1-9][0-9]*\):\([0-9]*\):agentguard \([a-z]*\):\([^:]*\):.*/\1 \2 \3 \4 \5/p' /etc/passwd |
-    grep -E '^(ai-sandbox|egress-relay|dev-user) '
+    grep -E '^(ai-sandbox(-[a-z0-9-]+)?|egress-relay|dev-user) '
 }
 
 each_account() {

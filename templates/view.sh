@@ -3,6 +3,8 @@
 
 # shellcheck disable=SC2206 # install writes no path with a space or a star there
 unseen=($hidden)
+# Another sandbox may have opened its home.
+for home in /var/lib/ai-sandbox*; do [[ $home == "$sandbox_home" || ! -x $home ]] || unseen+=("$home"); done
 
 is_granted() {
   local directory
@@ -46,6 +48,7 @@ confine_to_view() {
   done
   [[ $resolver_file ]] && confinement+=(--symlink "$templates/resolv.conf" "$resolver_file")
   confinement+=(--bind "$sandbox_home" "$sandbox_home")
+  [[ $run_id ]] && confinement+=(--ro-bind "$profile/trust" "$profile/trust")
   [[ ${granted[0]} ]] && bind_workspaces
   cover_sockets
   confinement+=(--chdir "$start" --)

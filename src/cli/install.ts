@@ -3,17 +3,15 @@ import { parseUserName } from '../host/accounts.js';
 import { idleRulesWarning } from '../host/external-proxy.js';
 import { usageProblem } from '../host/problem.js';
 import { applyPlan, previewPlan, type StepResult } from '../install/apply.js';
-import type { Grant, InstallRequest } from '../install/context.js';
+import type { InstallRequest } from '../install/context.js';
 import { makePlan, type Plan } from '../install/plan.js';
 import { locateProxy, parseProxyCa } from '../install/proxy-request.js';
-import { readReceipt } from '../install/receipt.js';
-import { parseRule } from '../policy/parse-rule.js';
 import { verify } from '../verify/verify.js';
 import { collect, withExamples } from './command.js';
 import { readInput } from './input.js';
 import { err, out, print, printJson, tell, warn } from './output.js';
 import { preparedOption, prepareForRoot } from './prepared.js';
-import { askClients, PRESET_HELP, parsePresets, warnOfUnasked } from './presets.js';
+import { grantsOf, PRESET_HELP, warnOfUnasked } from './presets.js';
 import { EXIT_CODES, printReport } from './report.js';
 import { exclusively } from './root.js';
 
@@ -77,16 +75,6 @@ async function install(request: InstallRequest, json: boolean | undefined): Prom
   printReport(report, 'faults');
   const operators = receipt.site.operators.map(({ user }) => user).join(' or ');
   if (report.status === 'pass') print(`Next, as ${operators}: ${nextCommand(plan)}`);
-}
-
-async function grantsOf({ allow = [], preset }: Options, named: string[]): Promise<Grant[]> {
-  const rules = allow.map((rule) => ({ rule: parseRule(rule).text }));
-  const presets = parsePresets(preset);
-  if (presets.length === 0) return rules;
-  const receipt = readReceipt();
-  const known = typeof receipt === 'string' ? [] : receipt.site.operators.map(({ user }) => user);
-  const clients = await askClients(presets, [...named, ...known]);
-  return [...rules, ...presets.map((name) => ({ preset: name, client: clients[name] }))];
 }
 
 async function proxyOf({ externalProxy, proxyCa }: Options): Promise<InstallRequest['externalProxy']> {

@@ -1,6 +1,9 @@
 import { homedir } from 'node:os';
 import { type Account, findAccount, isOurAccount } from '../host/accounts.js';
 import { Problem } from '../host/problem.js';
+import type { Grant } from '../install/context.js';
+import { readReceipt } from '../install/receipt.js';
+import { parseRule } from '../policy/parse-rule.js';
 import { type Policy, PRESET_NAMES, type PresetName } from '../policy/policy.js';
 import { parsePresetName } from '../policy/preset-name.js';
 import { askerFor, callersAsker } from '../presets/asker.js';
@@ -47,4 +50,18 @@ export function warnOfUnasked({ presets }: Policy, clients: Clients): void {
   for (const preset of presets.filter((name) => isIndexPreset(name) && !clients[name])) {
     warn(`${preset} has not been asked which index it uses.`, `Ask it with: agentguard allow --preset ${preset}`);
   }
+}
+
+/** What --allow and --preset ask for. `named` are the operators that the command line names. */
+export async function grantsOf(
+  { allow = [], preset }: { allow?: string[]; preset?: string[] },
+  named: string[],
+): Promise<Grant[]> {
+  const rules = allow.map((rule) => ({ rule: parseRule(rule).text }));
+  const presets = parsePresets(preset);
+  if (presets.length === 0) return rules;
+  const receipt = readReceipt();
+  const known = typeof receipt === 'string' ? [] : receipt.site.operators.map(({ user }) => user);
+  const clients = await askClients(presets, [...named, ...known]);
+  return [...rules, ...presets.map((name) => ({ preset: name, client: clients[name] }))];
 }

@@ -9,6 +9,7 @@ import { addInstall } from './install.js';
 import { addLearn } from './learn.js';
 import { addLogs } from './logs.js';
 import { addPolicy } from './policy.js';
+import { addProfileCommands } from './profile.js';
 import { addRollback } from './rollback.js';
 import { addRuleCommands } from './rules.js';
 import { addSecret } from './secret.js';
@@ -47,6 +48,7 @@ export function createProgram(): Command {
     addWorkspace,
     addSecret,
     addCa,
+    addProfileCommands,
     addRollback,
     addCompletion,
     addSync,

@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
 import { endpointOf, RELAY_FEATURES } from '../host/external-proxy.js';
 import { type Launch, launchesOf } from '../host/launches.js';
-import { paths, profilePaths } from '../host/paths.js';
+import { DEFAULT_PROFILE, paths, profilePaths } from '../host/paths.js';
 import { printable, REPAIR } from '../host/problem.js';
 import { tryRun } from '../host/run.js';
 import { initOf, KEEPER } from '../host/services.js';
-import type { Profile, Site } from '../host/site.js';
+import { operatorsOf, type Profile, type Site } from '../host/site.js';
 import { listeners } from '../host/sockets.js';
 import { readReceipt, requireReceipt } from '../install/receipt.js';
 import { RULE_LISTS, type RuleList, type Verdict } from '../policy/policy.js';
@@ -29,8 +29,11 @@ interface ProfileStatus {
   problems: string[];
 }
 
-async function profileStatus(site: Site, { name, user, uid, ports }: Profile): Promise<ProfileStatus> {
-  const mayLaunch = [0, ...site.operators.map((operator) => operator.uid)].includes(process.getuid?.() ?? -1);
+async function profileStatus(site: Site, profile: Profile): Promise<ProfileStatus> {
+  const { name, user, uid, ports } = profile;
+  const mayLaunch = [0, ...operatorsOf(site, profile).map((operator) => operator.uid)].includes(
+    process.getuid?.() ?? -1,
+  );
   const launch = mayLaunch ? await tryRun([paths.wrapper, '--profile', name, 'true']) : undefined;
   const relayRunning = listeners().some(({ port, uid: owner }) => port === ports.proxy && owner === site.relay.uid);
   const { policy } = readEnforced(name);
@@ -58,10 +61,10 @@ async function profileStatus(site: Site, { name, user, uid, ports }: Profile): P
 const labelled = (label: string, values: string[]): string[][] =>
   (values.length > 0 ? values : ['none']).map((value, index) => [index === 0 ? label : '', value]);
 
-function rowsOf({ user, uid, relayRunning, launches, policy, workspaces, running }: ProfileStatus): string[][] {
+function rowsOf({ name, user, uid, relayRunning, launches, policy, workspaces, running }: ProfileStatus): string[][] {
   const rules = RULE_LISTS.map((list) => `${policy.rules[list]} ${list}`).join(', ');
   return [
-    ['Sandbox', `${user} (UID ${uid})`],
+    ['Sandbox', `${user} (UID ${uid})${name === DEFAULT_PROFILE ? '' : `, the profile ${name}`}`],
     [
       'Firewall',
       launches === null ? 'only an operator can check it' : launches ? 'in place' : 'could not be shown to be in place',

@@ -2,13 +2,11 @@ import { proxyValues } from '../host/external-proxy.js';
 import { LAUNCH_CHECK, PROXY, type Profile, type Site, STAND_IN_ADDRESS } from '../host/site.js';
 import { render } from '../host/templates.js';
 import type { Policy } from '../policy/policy.js';
+import { LABELS } from './labels.js';
 
 export const TABLE = 'agentguard_egress';
 /** The same rules in a table that belongs to the keeper's nft process, which `nft flush ruleset` passes over. */
 export const TWIN = 'agentguard_twin';
-
-// Of conntrack's 128 labels, others take the lowest. Profiles count down from the first.
-const LABELS = { firstProfile: 100, hostPort: 101, relay: 102, counted: 103 };
 
 /** How many destinations each set of refusals holds, and for how long after the last packet to one. */
 export const REFUSED = { size: 1024, seconds: 120 } as const;
@@ -21,10 +19,14 @@ export interface Rulesets {
   twin: string;
 }
 
-export function renderRulesets(site: Site, policyOf: (profile: Profile) => FirewallPolicy): Rulesets {
-  const profiles = site.profiles.map((profile, index) => {
+export function renderRulesets(
+  site: Site,
+  policyOf: (profile: Profile) => FirewallPolicy,
+  names: Rulesets = { plain: TABLE, twin: TWIN },
+): Rulesets {
+  const profiles = site.profiles.map((profile) => {
     const { transparent, hostPorts } = policyOf(profile);
-    return { ...profile, transparent, hostPorts, label: LABELS.firstProfile - index };
+    return { ...profile, transparent, hostPorts, label: profile.label ?? LABELS.defaultProfile };
   });
   const values = {
     profiles,
@@ -37,7 +39,13 @@ export function renderRulesets(site: Site, policyOf: (profile: Profile) => Firew
     standIn: STAND_IN_ADDRESS,
   };
   return {
-    plain: render('egress.nft', { ...values, table: TABLE }),
-    twin: render('egress.nft', { ...values, table: TWIN, owned: true }),
+    plain: render('egress.nft', { ...values, table: names.plain }),
+    twin: render('egress.nft', { ...values, table: names.twin, owned: true }),
   };
 }
+
+/** A run has tables of its own, so that its coming and going leaves those of the profiles alone. */
+export const runTables = (id: string): Rulesets => ({
+  plain: `agentguard_run_${id}`,
+  twin: `agentguard_run_${id}_twin`,
+});

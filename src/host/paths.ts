@@ -40,7 +40,7 @@ export interface ProfilePaths {
   enforced: string;
   relaySettings: string;
   launchSettings: string;
-  /** Only a run has this: see src/runs/record.ts. */
+  /** Only a run has this: see run-records.ts. */
   run: string;
   /** Touched when a launch begins and ends. */
   launched: string;

@@ -1,3 +1,4 @@
+import { DEFAULT_PROFILE, RUN_PREFIX } from './paths.js';
 import { quoted, usageProblem } from './problem.js';
 
 export interface Identity {
@@ -20,6 +21,10 @@ export interface Profile extends Identity {
   name: string;
   home: string;
   ports: Ports;
+  /** The conntrack label of its local connections. The default profile has none written down: see labels.ts. */
+  label?: number;
+  /** Who may use it, where that is not every operator of the site. */
+  operators?: Identity[];
 }
 
 /** The user's own proxy, in the relay's place. */
@@ -65,5 +70,28 @@ export function profileOf(site: Site, name: string): Profile {
   throw usageProblem(
     `there is no profile ${quoted(name)}.`,
     `The profiles are: ${site.profiles.map((p) => p.name).join(', ')}`,
+  );
+}
+
+export const operatorsOf = (site: Site, profile: Profile): Identity[] => profile.operators ?? site.operators;
+
+/** All who may use some profile, each once. */
+export const everyOperator = (site: Site): Identity[] => [
+  ...new Map(site.profiles.flatMap((profile) => operatorsOf(site, profile)).map((one) => [one.uid, one])).values(),
+];
+
+export function accountOfProfile(name: string): { user: string; home: string } {
+  const suffix = name === DEFAULT_PROFILE ? '' : `-${name}`;
+  return { user: SANDBOX_USER + suffix, home: SANDBOX_HOME + suffix };
+}
+
+/** With `ai-sandbox-` before it, a name must fit the 32 characters of a user name. */
+export function parseProfileName(text: string): string {
+  if (text.startsWith(RUN_PREFIX))
+    throw usageProblem(`names that begin with ${RUN_PREFIX} belong to runs.`, 'Choose another.');
+  if (/^[a-z]([a-z\d-]{0,18}[a-z\d])?$/.test(text)) return text;
+  throw usageProblem(
+    `${quoted(text)} cannot be the name of a profile.`,
+    'Use up to 20 small letters, digits and hyphens, with a letter first and no hyphen last.',
   );
 }

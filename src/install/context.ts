@@ -11,6 +11,8 @@ export interface InstallRequest {
   operators: string[];
   /** Whoever called sudo. */
   caller?: string;
+  /** A profile to add or change, which then gets what is to be allowed. */
+  profile?: { name: string; operators?: string[] };
   allow: Grant[];
   /** False goes back to the relay. Absent, the install keeps what it has. */
   externalProxy?: false | (Omit<ExternalProxy, 'hasCa'> & { ca?: string });

@@ -21,6 +21,8 @@ import { survey } from './survey.js';
 export interface Plan {
   context: Context;
   steps: Step[];
+  /** The one among them that copies the program. */
+  program: Step;
 }
 
 function refuse(problems: Problem[]): never {
@@ -29,15 +31,17 @@ function refuse(problems: Problem[]): never {
 }
 
 /** Reads the host and says what an install is made of, or everything that stands in its way. */
-export async function makePlan(request: InstallRequest): Promise<Plan> {
-  const receipt = readReceipt();
+export async function makePlan(
+  request: InstallRequest,
+  receipt: ReturnType<typeof readReceipt> = readReceipt(),
+): Promise<Plan> {
   const earlier = typeof receipt === 'string' ? undefined : receipt;
   const problems: Problem[] = [];
   const { site, ownsOperator, externalCa } = await survey(request, earlier, problems);
   const policies: PlannedPolicy[] = [];
   for (const { name } of site.profiles) {
     try {
-      policies.push(planPolicy(name, name === DEFAULT_PROFILE ? request.allow : []));
+      policies.push(planPolicy(name, name === (request.profile?.name ?? DEFAULT_PROFILE) ? request.allow : []));
     } catch (error) {
       if (!(error instanceof Problem)) throw error;
       problems.push(error);
@@ -66,5 +70,5 @@ export async function makePlan(request: InstallRequest): Promise<Plan> {
     wrapper(context),
     await sudoers(context),
   ];
-  return { context, steps };
+  return { context, steps, program: programStep };
 }

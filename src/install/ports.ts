@@ -1,5 +1,5 @@
 import { Problem } from '../host/problem.js';
-import type { Ports } from '../host/site.js';
+import type { Ports, Profile } from '../host/site.js';
 import { listeners, registeredPorts } from '../host/sockets.js';
 
 // Below 1024, so that no other user can listen there while the relay is down, and below 665, where NFS clients start
@@ -10,13 +10,18 @@ const LAST = 664;
 /** Keeps the ports that a profile has, unless someone else now listens there. */
 export function choosePorts(
   earlier: Partial<Ports> | undefined,
+  others: Pick<Profile, 'ports'>[],
   relayUids: (number | undefined)[],
   problems: Problem[],
 ): Ports {
   const foreign = listeners()
     .filter(({ uid }) => !relayUids.includes(uid))
     .map(({ port }) => port);
-  const taken = new Set([...foreign, ...registeredPorts(), ...Object.values(earlier ?? {})]);
+  const taken = new Set([
+    ...foreign,
+    ...registeredPorts(),
+    ...[earlier ?? {}, ...others.map(({ ports }) => ports)].flatMap(Object.values),
+  ]);
   const choose = (kept: number | undefined): number => {
     if (kept && !foreign.includes(kept)) return kept;
     let port = FIRST;
@@ -32,7 +37,10 @@ export function choosePorts(
   };
   if (Object.values(ports).some((port) => port > LAST)) {
     problems.push(
-      new Problem(`no port from ${FIRST} to ${LAST} is free for the relay.`, 'See what listens there with: ss -ltunp'),
+      new Problem(
+        `no port from ${FIRST} to ${LAST} is free for the relay.`,
+        'Each profile and run takes four. See what listens there with: ss -ltunp',
+      ),
     );
   }
   return ports;

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { packageFile } from '../host/package.js';
 import { paths } from '../host/paths.js';
 import { asUser, type Command, linesOf, start } from '../host/run.js';
-import type { Identity, Profile, Site } from '../host/site.js';
+import { type Identity, operatorsOf, type Profile, type Site } from '../host/site.js';
 import type { Outcomes, Try } from './actors/protocol.js';
 
 /**
@@ -11,9 +11,12 @@ import type { Outcomes, Try } from './actors/protocol.js';
  */
 export type Role = 'operator' | 'sandbox' | 'wrapped' | 'emptied';
 
+/** For a profile whose operators have all been deleted. */
+const ROOT: Identity = { user: 'root', uid: 0, gid: 0 };
+
 export function commandAs(role: Role, site: Site, profile: Profile, command: Command): Command {
   if (role === 'sandbox') return asUser(profile, command);
-  const operator = site.operators[0] as Identity;
+  const [operator = ROOT] = operatorsOf(site, profile);
   if (role === 'operator') return asUser(operator, command);
   const prefix = role === 'emptied' ? ['/usr/bin/env', '-i'] : [];
   return asUser(operator, [paths.wrapper, '--profile', profile.name, '--', ...prefix, ...command]);

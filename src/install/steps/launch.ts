@@ -3,7 +3,7 @@ import { proxyValues } from '../../host/external-proxy.js';
 import { exists, hasAccess, inspect, remove, rootOwned, setAccess } from '../../host/files.js';
 import { paths, profilePaths } from '../../host/paths.js';
 import { findProgram } from '../../host/run.js';
-import { LAUNCH_CHECK, PROXY, type Profile } from '../../host/site.js';
+import { LAUNCH_CHECK, operatorsOf, PROXY, type Profile, type Site } from '../../host/site.js';
 import { syscallFilter } from '../../host/syscall-filter.js';
 import { render, template } from '../../host/templates.js';
 import { hiddenDirectories, hiddenResolverFile } from '../../host/view.js';
@@ -61,12 +61,24 @@ const sshShims = (): Task[] => [
   ),
 ];
 
-export async function launch({ site }: Context): Promise<Step> {
-  const hidden = await hiddenDirectories();
+/** What only a run's launch.conf has. */
+export interface RunSettings {
+  id: string;
+  operator: string;
+  base?: string;
+  bundle: string;
+  javaStore: string;
+}
+
+export function launchSettings(site: Site, profile: Profile, hidden: string[], run?: RunSettings): string {
   const external = proxyValues(site);
-  const values = {
+  return render('launch.conf', {
     ...site,
+    operators: operatorsOf(site, profile),
+    profile,
+    run,
     paths,
+    trust: run ?? paths,
     programs: Object.fromEntries(['sudo', 'setpriv', 'env', 'bwrap'].map((name) => [name, findProgram(name)])),
     proxy: external ?? PROXY,
     external,
@@ -76,12 +88,16 @@ export async function launch({ site }: Context): Promise<Step> {
     view: !site.viewObstacle,
     hidden,
     resolverFile: hiddenResolverFile(hidden),
-  };
+  });
+}
+
+export async function launch({ site }: Context): Promise<Step> {
+  const hidden = await hiddenDirectories();
   const settings = (profile: Profile): Task =>
     shown(
       {
         path: profilePaths(profile.name).launchSettings,
-        content: render('launch.conf', { ...values, profile }),
+        content: launchSettings(site, profile, hidden),
         access: rootOwned(0o644),
       },
       fixedFile,

@@ -2,7 +2,7 @@ import { grantReading, namedEntries } from '../../host/acl.js';
 import { exists, rootOwned, sha256 } from '../../host/files.js';
 import { paths, profilePaths } from '../../host/paths.js';
 import { relayService } from '../../host/services.js';
-import type { Profile } from '../../host/site.js';
+import { everyOperator, type Profile } from '../../host/site.js';
 import { relayStatus } from '../../relay/control-client.js';
 import { type RelaySettings, SETTINGS_VERSION } from '../../relay/settings.js';
 import type { Context, PlannedPolicy } from '../context.js';
@@ -16,7 +16,7 @@ import { changingFile, fixedFile, shown } from '../tasks/file.js';
 import { service } from '../tasks/service.js';
 
 function logReaders({ site, earlier }: Context): Task {
-  const uids = site.operators.map(({ uid }) => uid);
+  const uids = everyOperator(site).map(({ uid }) => uid);
   const wanted = uids.flatMap((uid) => [`user:${uid}:r-x`, `default:user:${uid}:r--`]).sort();
   return {
     action: `let operators read ${paths.logs}`,
@@ -26,7 +26,7 @@ function logReaders({ site, earlier }: Context): Task {
         attempt.onFailure(() =>
           grantReading(
             paths.logs,
-            earlier.site.operators.map(({ uid }) => uid),
+            everyOperator(earlier.site).map(({ uid }) => uid),
           ),
         );
       await grantReading(paths.logs, uids);

@@ -3,6 +3,7 @@ import { parseUserName } from '../../host/accounts.js';
 import { rootOwned } from '../../host/files.js';
 import { paths } from '../../host/paths.js';
 import { run } from '../../host/run.js';
+import { operatorsOf } from '../../host/site.js';
 import { render } from '../../host/templates.js';
 import type { Context } from '../context.js';
 import type { Step } from '../step.js';
@@ -13,7 +14,7 @@ export async function sudoers({ site, earlier }: Context): Promise<Step> {
   // sudo-rs refuses a file with settings that it does not know.
   const isClassic = (await run(['sudo', '--version'])).startsWith('Sudo version');
   const grants = site.profiles.flatMap((profile) =>
-    site.operators.map(({ user }) => ({ operator: parseUserName(user), sandbox: profile.user })),
+    operatorsOf(site, profile).map(({ user }) => ({ operator: parseUserName(user), sandbox: profile.user })),
   );
   const content = render('sudoers', { wrapper: paths.wrapper, isClassic, grants });
   // A sudoers file that does not parse can lock everyone out of sudo.

@@ -1,5 +1,6 @@
 import { paths } from '../../host/paths.js';
 import { tryRun } from '../../host/run.js';
+import { everyOperator, operatorsOf } from '../../host/site.js';
 import { type Finding, type Probe, unlessAny } from '../probe.js';
 import { fileFault } from './files.js';
 
@@ -23,13 +24,16 @@ export const sudoers: Probe = {
         .includes(profile.user);
     const isOurs = (grant: string): boolean =>
       site.profiles.some(({ user }) => grant === `(${user}) NOPASSWD: ${paths.wrapper}`);
-    const operatorFaults = site.operators.map(async ({ user }) => {
+    const allowed = operatorsOf(site, profile).map(({ user }) => user);
+    const operatorFaults = everyOperator(site).map(async ({ user }) => {
       const grants = await grantsOf(user);
       // An administrator's own `(ALL) ALL` is not ours to judge.
       const wider = grants.filter((grant) => !isOurs(grant) && (namesSandbox(grant) || grant.includes(paths.wrapper)));
       return [
         ...wider.map((grant) => `${user} may run ${grant}`),
-        ...(grants.includes(ours) ? [] : [`${user} may not run the wrapper`]),
+        ...(grants.includes(ours) === allowed.includes(user)
+          ? []
+          : [`${user} may ${allowed.includes(user) ? 'not ' : ''}run the wrapper`]),
       ];
     });
     const ownFaults = [profile, site.relay].map(async ({ user }) =>
@@ -37,9 +41,6 @@ export const sudoers: Probe = {
     );
     const faults = (await Promise.all([...operatorFaults, ...ownFaults])).flat();
     const changed = fileFault(paths.sudoers, files[paths.sudoers]);
-    return unlessAny(
-      changed ? [changed, ...faults] : faults,
-      `for ${site.operators.map(({ user }) => user).join(', ')}`,
-    );
+    return unlessAny(changed ? [changed, ...faults] : faults, `for ${allowed.join(', ')}`);
   },
 };
