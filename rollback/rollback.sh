@@ -96,7 +96,8 @@ keep() {
 remove_data() {
   clear_drafts "$1"
   present "$1" || return 0
-  if [ "$purge" ]; then
+  case $2 in secrets-run-* | home-ai-sandbox-run-*) is_of_run=yes ;; *) is_of_run= ;; esac
+  if [ "$purge$is_of_run" ]; then
     step "delete $1" rm -rf --one-file-system "$1"
   else
     step "keep $1 as $kept/$2" keep "$1" "$2"
@@ -166,10 +167,21 @@ stop_services() {
   done
 }
 
-remove_table() {
-  if nft list table inet agentguard_egress >/dev/null 2>&1; then
-    step 'delete the table inet agentguard_egress' nft delete table inet agentguard_egress
-  fi
+remove_tables() {
+  # A twin has gone with the process that held it.
+  for table in $(nft list tables inet 2>/dev/null | grep -oE 'agentguard_(egress|run_[0-9a-f]+)$'); do
+    step "delete the table inet $table" nft delete table inet "$table"
+  done
+}
+
+# The relay and the twin table of a run end with its supervisor.
+stop_runs() {
+  for record in "$state"/profiles/run-*/run.json; do
+    stamp=$(sed -n 's/.*"supervisor": "\([0-9]* [0-9]*\)".*/\1/p' "$record" 2>/dev/null)
+    [ "$stamp" ] || continue
+    [ "$(sed 's/.*) //' "/proc/${stamp% *}/stat" 2>/dev/null | cut -d ' ' -f 20)" = "${stamp#* }" ] || continue
+    step "end the run of process ${stamp% *}" kill -KILL "${stamp% *}"
+  done
 }
 
 revoke_workspaces() {
@@ -263,9 +275,10 @@ main() {
   # Nothing can start and nothing runs before the table goes.
   remove_file /etc/sudoers.d/50-agentguard
   remove_file /usr/local/bin/sandbox-exec
+  stop_runs
   stop_services
   each_account end_processes
-  remove_table
+  remove_tables
 
   revoke_workspaces
   remove_units

@@ -19,6 +19,8 @@ source "$program/templates/refusals.sh"
 source "$program/templates/upkeep.sh"
 # shellcheck source=templates/trust.sh
 source "$program/templates/trust.sh"
+# shellcheck source=templates/runs.sh
+source "$program/templates/runs.sh"
 
 is_alive() { [[ $1 ]] && kill -0 "$1" 2>/dev/null; }
 
@@ -39,6 +41,7 @@ load_twin() {
 restore_table() {
   [[ $(nft list chain inet "$table" output_policy 2>/dev/null) == *'jump sandbox_'* ]] && return
   nft -f "$ruleset" && printf '%(%FT%T%z)T put the table back\n' -1
+  restore_run_tables
 }
 
 monitor=
@@ -105,6 +108,10 @@ while :; do
   close_sockets
   keep_trust
   for profile in "$state"/profiles/*; do
+    if [[ ${profile##*/} == run-* ]]; then
+      keep_run "$profile"
+      continue
+    fi
     sync_policy "${profile##*/}"
     sweep "$profile"
     keep_workspaces "$profile"

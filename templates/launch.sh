@@ -110,6 +110,6 @@ attend "${confinement[@]}" "${command[@]}"
 status=$?
 ((status == 1)) && check_confinement
 : >"$profile/launched"
-[[ ${granted[0]} ]] && hand_over
+[[ ${granted[0]} && ! $run_id ]] && hand_over
 [[ $external_proxy ]] || print_denials
 exit "$status"

@@ -12,6 +12,7 @@ import { addPolicy } from './policy.js';
 import { addProfileCommands } from './profile.js';
 import { addRollback } from './rollback.js';
 import { addRuleCommands } from './rules.js';
+import { addRun } from './run.js';
 import { addSecret } from './secret.js';
 import { addStatus } from './status.js';
 import { addSync } from './sync.js';
@@ -49,6 +50,7 @@ export function createProgram(): Command {
     addSecret,
     addCa,
     addProfileCommands,
+    addRun,
     addRollback,
     addCompletion,
     addSync,

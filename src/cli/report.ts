@@ -13,7 +13,12 @@ function printProbe({ status, code, title, detail, fix }: ProbeResult): void {
 }
 
 export function printReport({ status, probes, limits }: Report, show: 'all' | 'faults'): void {
-  for (const probe of probes) if (show === 'all' || probe.status !== 'pass') printProbe(probe);
+  const profiles = new Set(probes.map(({ profile }) => profile));
+  for (const profile of profiles) {
+    const shown = probes.filter((probe) => probe.profile === profile && (show === 'all' || probe.status !== 'pass'));
+    if (profiles.size > 1 && shown.length > 0) print(out.bold(`The profile ${profile}`));
+    for (const probe of shown) printProbe(probe);
+  }
   for (const { code, detail } of limits) print(`${out.yellow('note')} ${code.padEnd(18)} ${printable(detail)}`);
   const tally = (wanted: Status): number => probes.filter((probe) => probe.status === wanted).length;
   const verdicts: Record<Status, string> = {

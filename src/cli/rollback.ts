@@ -3,9 +3,11 @@ import { exists } from '../host/files.js';
 import { paths } from '../host/paths.js';
 import { messageOf, Problem } from '../host/problem.js';
 import { handOver } from '../host/run.js';
+import { runRecords } from '../host/run-records.js';
 import { readReceipt } from '../install/receipt.js';
 import { planRollback } from '../install/rollback.js';
 import { rollbackScript } from '../install/steps/program.js';
+import { endRun } from '../runs/clear.js';
 import { withExamples } from './command.js';
 import { print, tell, warn } from './output.js';
 import { becomeRoot, exclusively } from './root.js';
@@ -20,7 +22,8 @@ async function byReceipt({ dryRun, purge = false }: Options): Promise<boolean> {
   const receipt = readReceipt();
   if (receipt === 'damaged') warn('the receipt is damaged, so the standalone script takes over.');
   if (typeof receipt === 'string') return false;
-  for (const { action, run } of planRollback(receipt, purge)) {
+  const runs = runRecords().map((record) => ({ action: `end the run ${record.id}`, run: () => endRun(record) }));
+  for (const { action, run } of [...runs, ...planRollback(receipt, purge)]) {
     try {
       const remark = dryRun || (await run());
       if (typeof remark === 'string' && remark) tell(remark);

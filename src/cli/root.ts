@@ -1,19 +1,16 @@
 import { withLock } from '../host/lock.js';
 import { Problem } from '../host/problem.js';
-import { findProgram, handOver, tryRun } from '../host/run.js';
+import { type Command, findProgram, handOver, tryRun } from '../host/run.js';
+import { clearDeadRuns } from '../runs/clear.js';
 import { tell } from './output.js';
 
 export const isRoot = (): boolean => process.getuid?.() === 0;
 
-/** Returns at once as root. Otherwise runs this command again through sudo, and exits as that does. */
-export async function becomeRoot(args: string[] = process.argv.slice(2), input?: string): Promise<void> {
-  if (process.platform !== 'linux')
-    throw new Problem('agentguard runs on Linux alone.', 'Use a Linux machine, a VM or WSL 2.');
-  if (isRoot()) return;
+/** The command that runs agentguard with these arguments as root. `isPiped`: its input is not the terminal. */
+export async function throughSudo(args: string[], isPiped: boolean): Promise<Command> {
   if (!findProgram('sudo')) throw new Problem('this needs root, and sudo is not installed.', 'Run it as root.');
   // sudo asks on the terminal itself, so a list that is piped in does not rule a prompt out.
-  const mayPrompt =
-    process.stdin.isTTY === true || ((args.includes('-') || input !== undefined) && process.stderr.isTTY === true);
+  const mayPrompt = process.stdin.isTTY === true || (isPiped && process.stderr.isTTY === true);
   if (!mayPrompt && !(await tryRun(['sudo', '-n', 'true'])).ok) {
     throw new Problem(
       'this needs root, and sudo does not grant it without a password.',
@@ -23,10 +20,25 @@ export async function becomeRoot(args: string[] = process.argv.slice(2), input?:
   // By whole paths: sudo's own PATH does not have a Node that lives under $HOME.
   const self = [process.execPath, process.argv[1] as string, ...args];
   const colour = process.env.NO_COLOR ? ['env', 'NO_COLOR=1'] : [];
-  process.exit(await handOver(['sudo', ...(mayPrompt ? [] : ['-n']), '--', ...colour, ...self], input));
+  return ['sudo', ...(mayPrompt ? [] : ['-n']), '--', ...colour, ...self];
 }
 
+/** Returns at once as root. Otherwise runs this command again through sudo, and exits as that does. */
+export async function becomeRoot(args: string[] = process.argv.slice(2), input?: string): Promise<void> {
+  if (process.platform !== 'linux')
+    throw new Problem('agentguard runs on Linux alone.', 'Use a Linux machine, a VM or WSL 2.');
+  if (isRoot()) return;
+  process.exit(await handOver(await throughSudo(args, input !== undefined || args.includes('-')), input));
+}
+
+/** Runs work under the lock, once the remains of any run that was killed are cleared. */
 export function exclusively<T>(work: () => Promise<T>): Promise<T> {
   process.umask(0o022);
-  return withLock(work, () => tell('Waiting for another agentguard command to finish…'));
+  return withLock(
+    async () => {
+      for (const remark of await clearDeadRuns()) tell(remark);
+      return work();
+    },
+    () => tell('Waiting for another agentguard command to finish…'),
+  );
 }

@@ -4,6 +4,7 @@ import { type Launch, launchesOf } from '../host/launches.js';
 import { DEFAULT_PROFILE, paths, profilePaths } from '../host/paths.js';
 import { printable, REPAIR } from '../host/problem.js';
 import { tryRun } from '../host/run.js';
+import { runRecords } from '../host/run-records.js';
 import { initOf, KEEPER } from '../host/services.js';
 import { operatorsOf, type Profile, type Site } from '../host/site.js';
 import { listeners } from '../host/sockets.js';
@@ -58,6 +59,8 @@ async function profileStatus(site: Site, profile: Profile): Promise<ProfileStatu
   };
 }
 
+const brief = (command: string[]): string => printable(command.join(' ').slice(0, 100));
+
 const labelled = (label: string, values: string[]): string[][] =>
   (values.length > 0 ? values : ['none']).map((value, index) => [index === 0 ? label : '', value]);
 
@@ -74,7 +77,7 @@ function rowsOf({ name, user, uid, relayRunning, launches, policy, workspaces, r
     ...labelled('Workspaces', workspaces.map(describeWorkspace)),
     ...labelled(
       'Running',
-      running.map(({ pid, command }) => `${pid} ${printable(command.join(' ').slice(0, 100))}`),
+      running.map(({ pid, command }) => `${pid} ${brief(command)}`),
     ),
   ];
 }
@@ -97,6 +100,14 @@ async function status({ json }: { json?: boolean }): Promise<void> {
     (await initOf(site.init).isRunning(KEEPER)) ? '' : `the keeper is not running.\n  ${REPAIR}`,
     ...profiles.flatMap((profile) => profile.problems),
   ].filter(Boolean);
+  const runs = runRecords().map(({ id, operator, base, started, profile: { uid } }) => ({
+    id,
+    operator,
+    profile: base ?? null,
+    started,
+    uid,
+    command: launchesOf(uid)[0]?.command ?? null,
+  }));
   const healthy = problems.length === 0;
   const operators = site.operators.map(({ user }) => user);
   process.exitCode = healthy ? 0 : 1;
@@ -111,6 +122,7 @@ async function status({ json }: { json?: boolean }): Promise<void> {
       externalProxy: site.externalProxy ?? null,
       featuresOff: site.externalProxy ? Object.keys(RELAY_FEATURES) : [],
       profiles,
+      runs,
       problems,
     });
   print(
@@ -121,6 +133,10 @@ async function status({ json }: { json?: boolean }): Promise<void> {
       ],
       ['Operators', operators.join(', ')],
       ...profiles.flatMap(rowsOf),
+      ...runs.map(({ id, operator, command }) => [
+        'Run',
+        `${id} by ${printable(operator)}: ${brief(command ?? ['(starting or ending)'])}`,
+      ]),
       ...proxyRows(site),
       ['Log', paths.logs],
     ]),

@@ -23,4 +23,9 @@ export function addSync(program: Command): void {
     await becomeRoot();
     await exclusively(sync);
   });
+  // And when a run's supervisor has gone.
+  program.command('clear', { hidden: true }).action(async () => {
+    await becomeRoot();
+    await exclusively(async () => {});
+  });
 }

@@ -1,13 +1,12 @@
 import fs from 'node:fs';
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
-import { findAccounts } from '../host/accounts.js';
 import { exists, unlessMissing } from '../host/files.js';
 import { launchesOf } from '../host/launches.js';
 import { Problem, printable, quoted, usageProblem } from '../host/problem.js';
 import { type Profile, profileOf, type Site } from '../host/site.js';
 import { requireReceipt } from '../install/receipt.js';
-import { checkEligible } from '../workspaces/eligibility.js';
+import { checkEligible, homesOf } from '../workspaces/eligibility.js';
 import { type Granted, grant, revoke } from '../workspaces/grant.js';
 import { type Grant, listWorkspaces, recordOf, type Workspace } from '../workspaces/records.js';
 import { withExamples } from './command.js';
@@ -60,10 +59,7 @@ async function takeBack(profile: Profile, path: string): Promise<void> {
 }
 
 async function add(site: Site, profile: Profile, directories: string[], readOnly: boolean): Promise<void> {
-  const people = (await findAccounts()).filter(
-    ({ uid }) => uid === 0 || uid >= 1000 || site.operators.some((one) => one.uid === uid),
-  );
-  const homes = people.flatMap(({ home }) => realPath(home) ?? []);
+  const homes = await homesOf(site);
   const existing = listWorkspaces(profile.name);
   const wanted = directories.map((path) => ({ path, readOnly, missing: false }));
   for (const path of directories) checkEligible(path, homes, [...existing, ...wanted]);

@@ -56,6 +56,9 @@ export async function groupsOf(user: string): Promise<number[]> {
 
 export const isOurAccount = (account: Account): boolean => account.comment.startsWith(ACCOUNT_MARK);
 
+/** One that is killed leaves its lock files and drafts in /etc. */
+const WHOLE = { outlivesUs: true };
+
 export const NO_LOGIN = '/usr/sbin/nologin';
 
 export async function createAccount({ user, uid, gid, role, home }: NewAccount): Promise<void> {
@@ -68,7 +71,10 @@ export async function createAccount({ user, uid, gid, role, home }: NewAccount):
     ...['MIN', 'MAX'].flatMap((end) => ['-K', `${isPerson ? '' : 'SYS_'}GID_${end}=${gid}`]),
   ];
   const place = ['--home-dir', home, '--no-create-home', '--no-log-init'];
-  await run(['useradd', '--uid', `${uid}`, ...kind, ...group, ...place, '--comment', ACCOUNT_MARK + role, '--', user]);
+  await run(
+    ['useradd', '--uid', `${uid}`, ...kind, ...group, ...place, '--comment', ACCOUNT_MARK + role, '--', user],
+    WHOLE,
+  );
 }
 
 export async function confineAccount(user: string): Promise<void> {
@@ -77,7 +83,7 @@ export async function confineAccount(user: string): Promise<void> {
 
 export async function deleteAccount({ user, gid }: Identity): Promise<void> {
   // Without --force, userdel takes a zombie that no init has reaped for a running process.
-  if (await findAccount(user)) await run(['userdel', '--force', '--', user]);
+  if (await findAccount(user)) await run(['userdel', '--force', '--', user], WHOLE);
   const [group] = await findGroups(user);
-  if (group?.gid === gid) await run(['groupdel', '--', user]);
+  if (group?.gid === gid) await run(['groupdel', '--', user], WHOLE);
 }

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { inspect, remove } from './files.js';
 import { paths } from './paths.js';
 import { Problem } from './problem.js';
-import { findProgram } from './run.js';
+import { findProgram, held } from './run.js';
 
 // The lock belongs to the open file, which outlives flock(1) and dies with us.
 function flock(descriptor: number, seconds: number): boolean {
@@ -36,9 +36,11 @@ function acquire(onWait: () => void): number {
 /** Runs work while no other agentguard command changes the host. */
 export async function withLock<T>(work: () => Promise<T>, onWait: () => void): Promise<T> {
   const descriptor = acquire(onWait);
+  held.lock = descriptor;
   try {
     return await work();
   } finally {
+    held.lock = undefined;
     remove(paths.lock);
     fs.closeSync(descriptor);
   }

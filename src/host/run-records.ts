@@ -6,6 +6,8 @@ import { processFile } from './processes.js';
 import type { Profile } from './site.js';
 
 export const RUN_VERSION = 1;
+/** Only the holder of the lock uses it. */
+const DRAFT = beside(`${paths.profiles}/run`, 'draft');
 
 export interface RunRecord {
   version: typeof RUN_VERSION;
@@ -31,11 +33,17 @@ export const isAlive = (stamp: string): boolean => stampOf(pidOf(stamp)) === sta
 
 /** The run's directory gets its name with the record in it, so the keeper never takes it for a profile's. */
 export function writeRunRecord(record: RunRecord): void {
-  const draft = beside(`${paths.profiles}/run`, 'draft');
-  remove(draft);
-  fs.mkdirSync(draft, 0o755);
-  writeAtomically(`${draft}/run.json`, `${JSON.stringify(record, null, 2)}\n`, rootOwned(0o644));
-  fs.renameSync(draft, profilePaths(record.profile.name).state);
+  remove(DRAFT);
+  fs.mkdirSync(DRAFT, 0o755);
+  writeAtomically(`${DRAFT}/run.json`, `${JSON.stringify(record, null, 2)}\n`, rootOwned(0o644));
+  fs.renameSync(DRAFT, profilePaths(record.profile.name).state);
+}
+
+/** Likewise it loses its name with the record in it. */
+export function removeRunRecord({ profile }: RunRecord): void {
+  remove(DRAFT);
+  fs.renameSync(profilePaths(profile.name).state, DRAFT);
+  remove(DRAFT);
 }
 
 export function runRecords(): RunRecord[] {

@@ -11,6 +11,9 @@ export const SYSTEM_PATH = '/usr/sbin:/usr/bin:/sbin:/bin';
 
 const SETTINGS = { env: { PATH: SYSTEM_PATH, LC_ALL: 'C' }, cwd: '/' };
 
+/** The descriptor of the lock, while lock.ts holds it. */
+export const held: { lock?: number } = {};
+
 /** A program and its arguments. No shell ever reads it. */
 export type Command = readonly [program: string, ...args: string[]];
 
@@ -24,12 +27,18 @@ export interface Outcome {
 export interface RunOptions {
   input?: string;
   timeout?: number;
+  /** If we are killed it goes on to its end, and holds our lock until then. For a change that must not stop half-way. */
+  outlivesUs?: boolean;
 }
 
 /** Runs a program whose failure is an answer. */
 export async function tryRun([program, ...args]: Command, options: RunOptions = {}): Promise<Outcome> {
   const { input = '', timeout = 120_000 } = options;
-  const { child, ending } = spawnChild(program, args, { ...SETTINGS, timeout });
+  const { child, ending } = spawnChild(program, args, {
+    ...SETTINGS,
+    timeout,
+    ...(options.outlivesUs && { detached: true, stdio: ['pipe', 'pipe', 'pipe', held.lock ?? 'ignore'] }),
+  });
   child.stdin?.end(input);
   const { failed, exitCode, stdout, stderr, cause } = await ending;
   return { ok: !failed, exitCode, stdout, stderr: stderr || (failed ? cause : '') };

@@ -4,9 +4,10 @@ import fs from 'node:fs';
 import { refreshTwin } from '../firewall/twin.js';
 import { readText, rootOwned, unlessMissing, writeAtomically } from '../host/files.js';
 import { loadRuleset } from '../host/nft.js';
-import { paths, profilePaths } from '../host/paths.js';
+import { DEFAULT_PROFILE, paths, profilePaths } from '../host/paths.js';
 import { codeOf, messageOf, Problem, REPAIR } from '../host/problem.js';
 import { run } from '../host/run.js';
+import { runRecords } from '../host/run-records.js';
 import type { Site } from '../host/site.js';
 import type { Policy } from '../policy/policy.js';
 import { environmentPath, environmentText } from '../presets/environment.js';
@@ -56,7 +57,7 @@ export async function markSeen(profile: string): Promise<void> {
 }
 
 /** Has the relay take up the stored policy. False where none is running: the next one reads it as it starts. */
-export async function tellRelay(profile: string): Promise<boolean> {
+async function tellOne(profile: string): Promise<boolean> {
   try {
     const { error } = await askRelay(profile, { ask: 'reload' });
     if (error) throw new Error(error);
@@ -65,6 +66,15 @@ export async function tellRelay(profile: string): Promise<boolean> {
     if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ECONNREFUSED') return false;
     throw new Problem(`the policy is saved, but the relay has not taken it up: ${messageOf(error)}.`, REPAIR);
   }
+}
+
+/** The same, also for the runs that take deny rules or secrets from this profile. */
+export async function tellRelay(profile: string): Promise<boolean> {
+  const runs = runRecords().filter(({ base }) => profile === DEFAULT_PROFILE || profile === base);
+  // One that is ending may hang up.
+  const tellRun = (name: string): Promise<boolean> => tellOne(name).catch(() => tellOne(name));
+  const [isHeard] = await Promise.all([tellOne(profile), ...runs.map((run) => tellRun(run.profile.name))]);
+  return isHeard;
 }
 
 async function enforceInKernel(site: Site): Promise<void> {

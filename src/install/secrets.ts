@@ -32,13 +32,17 @@ function directoryOf(profile: string): string {
 const publish = (profile: string): Promise<boolean> =>
   tellRelay(profile).finally(() => store(secretIndexFiles(profile)));
 
+export const storedSecret = (
+  wanted: NewSecret,
+  placeholder: string = PLACEHOLDER_PREFIX + randomBytes(16).toString('hex'),
+): Secret => ({ version: SECRET_VERSION, ...wanted, placeholder, updated: new Date().toISOString() });
+
 /** Says whether a relay was there to take it up. The caller holds the lock. */
 export function setSecret({ relay }: Site, profile: string, wanted: NewSecret): Promise<boolean> {
   const directory = directoryOf(profile);
   // An agent that is running has the placeholder of the earlier value.
   const earlier = readSecrets(directory).secrets.find(({ name }) => name === wanted.name);
-  const placeholder = earlier?.placeholder ?? PLACEHOLDER_PREFIX + randomBytes(16).toString('hex');
-  const secret: Secret = { version: SECRET_VERSION, ...wanted, placeholder, updated: new Date().toISOString() };
+  const secret = storedSecret(wanted, earlier?.placeholder);
   writeAtomically(secretFile(directory, wanted.name), JSON.stringify(secret), {
     mode: 0o600,
     uid: relay.uid,

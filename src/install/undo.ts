@@ -4,7 +4,7 @@ import { beside, exists, remove, removeTree } from '../host/files.js';
 import { isOurFile } from '../host/marks.js';
 import { removeUntrusted } from '../host/move.js';
 import { deleteTable } from '../host/nft.js';
-import { run } from '../host/run.js';
+import { tryRun } from '../host/run.js';
 import { initOf } from '../host/services.js';
 import type { Identity } from '../host/site.js';
 import { hostSockets } from '../host/view.js';
@@ -29,23 +29,22 @@ export async function ourAccount(user: string): Promise<Identity | undefined> {
   return account && isOurAccount(account) ? account : undefined;
 }
 
+/** What an account left in the places that all can write. The next owner of the UID would inherit it. */
+export async function clearScratch({ uid, gid }: Identity): Promise<void> {
+  // A directory that holds someone else's file stays.
+  const isEmptyOrFile = ['(', '!', '-type', 'd', '-o', '-empty', ')'];
+  const owned = ['-xdev', '-ignore_readdir_race', '-depth', '-uid', `${uid}`, ...isEmptyOrFile];
+  await Promise.all([
+    tryRun(['find', ...SCRATCH.filter(exists), ...owned, '-delete']),
+    // As the account, it can remove only its own.
+    tryRun(['setpriv', `--reuid=${uid}`, `--regid=${gid}`, '--clear-groups', 'ipcrm', '--all']),
+  ]);
+}
+
 async function undoAccount(recorded: Identity): Promise<void> {
   const account = await findAccount(recorded.user);
   if (account && !isOurAccount(account)) return;
-  // The next owner of the UID would inherit these. A directory that holds someone else's file stays.
-  const isEmptyOrFile = ['(', '!', '-type', 'd', '-o', '-empty', ')'];
-  if (account)
-    await run([
-      'find',
-      ...SCRATCH.filter(exists),
-      '-xdev',
-      '-ignore_readdir_race',
-      '-depth',
-      '-uid',
-      `${account.uid}`,
-      ...isEmptyOrFile,
-      '-delete',
-    ]).catch(() => {});
+  if (account) await clearScratch(account);
   await deleteAccount(account ?? recorded);
 }
 

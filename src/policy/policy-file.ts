@@ -1,7 +1,7 @@
 import type { Document } from 'yaml';
 import { decode } from './decode.js';
 import { type Fault, FileProblem } from './faults.js';
-import { parseNameServer } from './name-server.js';
+import { readNameServer } from './name-server.js';
 import { parseHostPort, parseRule, RuleProblem } from './parse-rule.js';
 import { AUDIT_BYTES, POLICY_VERSION, type Policy, type RuleList, type Verdict } from './policy.js';
 import { parsePresetName } from './preset-name.js';
@@ -9,7 +9,6 @@ import { LIMIT_PARSERS, type Limits } from './resources.js';
 import type { Rule } from './rule.js';
 import { parseFilePath, parseHostRule, parseProxyUrl } from './settings.js';
 import { Reader, Source, shapeFaults, syntaxFaults } from './source.js';
-import { authorityOf } from './target.js';
 
 /** The policy as the schema admits it. */
 interface Written extends Partial<Record<RuleList, string[] | null>> {
@@ -24,16 +23,6 @@ interface Written extends Partial<Record<RuleList, string[] | null>> {
   upstreamProxy?: string | { url: string; auth?: string; ca?: string; bypass?: string[] | null } | null;
   limits?: Partial<Record<keyof Limits, string | number>> | null;
   rateLimits?: Policy['rateLimits'] | null;
-}
-
-function readNameServer(entry: string): string {
-  const server = parseNameServer(entry);
-  if (server) return authorityOf(server);
-  throw new RuleProblem(
-    entry,
-    'is not the address of a name server',
-    'Write it as 192.0.2.53, or with a port as [2001:db8::53]:5353.',
-  );
 }
 
 function readInspection(

@@ -26,7 +26,7 @@ export function assemble(profile: string, policy: LivePolicy, nameServers: NameS
     const address = policy.trialAddress(name);
     return address ? [address] : (nameServers.lookUp() ?? systemLookUp)(name);
   });
-  const vault: Vault = new Vault(run?.inherits ? [SECRETS, INHERITED_SECRETS] : [SECRETS], (url, form) =>
+  const vault: Vault = new Vault(run?.base ? [SECRETS, INHERITED_SECRETS] : [SECRETS], (url, form) =>
     postForm(gate, upstream, url, form),
   );
   const gate = new Gate(policy, resolver, { write: (entry) => log.write(scrubbed(entry, vault.masks)) });

@@ -14,14 +14,14 @@ import { FloodGuard } from './flood-guard.js';
 import { logRefusals, receiveRefusals } from './kernel-refusals.js';
 import { listen } from './listeners.js';
 import { LivePolicy } from './live-policy.js';
-import { readEnforced, readSettings } from './settings.js';
+import { readEnforced, readRunEnforced, readSettings } from './settings.js';
 import { Watches } from './watches.js';
 
 async function serve(profile: string): Promise<void> {
   if (process.getuid?.() === 0) throw new Error('the relay does not run as root');
   const files = profilePaths(profile);
   const { ports, run } = readSettings(profile);
-  const policy = new LivePolicy(() => readEnforced(profile));
+  const policy = new LivePolicy(() => (run ? readRunEnforced(profile, run.base) : readEnforced(profile)));
   const nameServers = new NameServers(() => policy.settings.dnsServers);
   const decisions = new FloodGuard(new DecisionLog(files.log, profile));
   const refusals = new FloodGuard(new DecisionLog(refusalLogOf(files.log), profile, REFUSAL_ROTATION));

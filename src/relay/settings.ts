@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { sha256 } from '../host/files.js';
-import { profilePaths } from '../host/paths.js';
+import { DEFAULT_PROFILE, profilePaths } from '../host/paths.js';
 import type { Ports } from '../host/site.js';
 import { EMPTY_POLICY, POLICY_VERSION, type Policy } from '../policy/policy.js';
 
@@ -10,8 +10,8 @@ export const SETTINGS_VERSION = 1;
 export interface RelaySettings {
   version: typeof SETTINGS_VERSION;
   ports: Ports;
-  /** Set for a run, whose CA lies among its secrets. `inherits`: descriptor 3 holds a profile's secrets too. */
-  run?: { inherits: boolean };
+  /** Set for a run, whose CA lies among its secrets. Descriptor 3 holds those of its base. */
+  run?: { base?: string };
 }
 
 function parseVersioned<T extends { version: number }>(text: string, path: string, version: number): T {
@@ -37,4 +37,11 @@ export function readEnforced(profile: string): Enforced {
   const text = readFileSync(path, 'utf8');
   // One that an earlier release compiled lacks the keys that came after it.
   return { policy: { ...EMPTY_POLICY, ...parseVersioned<Policy>(text, path, POLICY_VERSION) }, digest: sha256(text) };
+}
+
+/** A run's policy, with what the host's policy and its base's deny at this moment. */
+export function readRunEnforced(profile: string, base: string = DEFAULT_PROFILE): Enforced {
+  const { policy, digest } = readEnforced(profile);
+  const denied = [...new Set([DEFAULT_PROFILE, base])].flatMap((name) => readEnforced(name).policy.deny);
+  return { policy: { ...policy, deny: denied.concat(policy.deny) }, digest };
 }

@@ -28,6 +28,7 @@ const CROSS_CERTIFICATES = 5;
 export const LEAF_LIFETIME: number = DAY;
 /** For a client whose clock is behind. */
 const LEAF_BACKDATING = 3_600_000;
+const RUN_BACKDATING = 60_000;
 
 const signerOf = ({ key, certificate }: Authority): KeyHolder => ({ ...subjectOf(certificate), key });
 
@@ -48,17 +49,25 @@ export async function issueLeaf(authority: Authority, host: Host, now: Date): Pr
   return { key: server.key, cert: [leaf, ...authority.chain].join('') };
 }
 
-const selfSigned = (self: KeyHolder, now: Date): Authority => ({
+const selfSigned = (self: KeyHolder, terms: Terms): Authority => ({
   key: self.key,
-  certificate: certify(self, self, authorityTerms(now)),
+  certificate: certify(self, self, terms),
   chain: [],
 });
 
-/** Makes the relay's certificate authority. Only sandboxes trust it, through the bundle. */
-export async function createAuthority(now: Date): Promise<Authority> {
+function newAuthority(terms: Terms): Authority {
   // Clients find an issuer by its name, so unrelated authorities must not share one.
   const name = `agentguard relay ${randomBytes(6).toString('hex')} on ${hostname()}`.slice(0, 64);
-  return selfSigned(withNewKey(authorityName(name)), now);
+  return selfSigned(withNewKey(authorityName(name)), terms);
+}
+
+/** Makes the relay's certificate authority. Only sandboxes trust it, through the bundle. */
+export const createAuthority = async (now: Date): Promise<Authority> => newAuthority(authorityTerms(now));
+
+/** The same for a run, valid for one day in all. */
+export async function createDayAuthority(now: Date): Promise<Authority> {
+  const start = now.getTime() - RUN_BACKDATING;
+  return newAuthority({ ...authorityTerms(now), notBefore: new Date(start), notAfter: new Date(start + DAY - 1000) });
 }
 
 /** A new authority that the old one vouches for, so that a client which knows only the old one accepts its leaves. */
@@ -68,5 +77,5 @@ export async function rotateAuthority(old: Authority, now: Date): Promise<Author
   // the names in a chain's last certificate: with new names it would refuse even the newest after two rotations.
   const successor = withNewKey(signer.name);
   const cross = certify(successor, signer, authorityTerms(now));
-  return { ...selfSigned(successor, now), chain: [cross, ...old.chain].slice(0, CROSS_CERTIFICATES) };
+  return { ...selfSigned(successor, authorityTerms(now)), chain: [cross, ...old.chain].slice(0, CROSS_CERTIFICATES) };
 }

@@ -1,4 +1,7 @@
+import fs from 'node:fs';
+import { findAccounts } from '../host/accounts.js';
 import { Problem, quoted } from '../host/problem.js';
+import { everyOperator, type Site } from '../host/site.js';
 import { shellQuote } from '../host/templates.js';
 import { isWithin } from '../host/view.js';
 import type { Workspace } from './records.js';
@@ -34,4 +37,11 @@ export function checkEligible(path: string, homes: string[], existing: Workspace
       `To grant this one instead, first run: agentguard workspace remove ${shellQuote(other.path)}`,
     );
   }
+}
+
+/** The real paths of people's homes. One that the caller may not look into stays as it is written. */
+export async function homesOf(site: Site): Promise<string[]> {
+  const operators = everyOperator(site).map(({ uid }) => uid);
+  const people = (await findAccounts()).filter(({ uid }) => uid === 0 || uid >= 1000 || operators.includes(uid));
+  return people.map(({ home }) => (fs.existsSync(home) ? fs.realpathSync(home) : home));
 }

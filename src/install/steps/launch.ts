@@ -14,7 +14,7 @@ import { fixedFile, shown } from '../tasks/file.js';
 
 // In both cases: curl ignores HTTP_PROXY, and others read nothing else.
 const PROXY_VARIABLES = ['HTTP_PROXY', 'http_proxy', 'HTTPS_PROXY', 'https_proxy'];
-const TRUST_VARIABLES = [
+export const TRUST_VARIABLES: string[] = [
   'SSL_CERT_FILE',
   'CURL_CA_BUNDLE',
   'REQUESTS_CA_BUNDLE',

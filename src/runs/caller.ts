@@ -1,0 +1,63 @@
+// What only the caller can see of a run: the directory that it is to work in, and where its program is installed.
+
+import fs from 'node:fs';
+import { resolve } from 'node:path';
+import { packageFile } from '../host/package.js';
+import { Problem, quoted, usageProblem } from '../host/problem.js';
+import { tryRun } from '../host/run.js';
+import type { Site } from '../host/site.js';
+import { isWithin } from '../host/view.js';
+import { checkEligible, homesOf } from '../workspaces/eligibility.js';
+import type { RunRequest } from './request.js';
+
+function may(path: string, mode: number): boolean {
+  try {
+    fs.accessSync(path, mode);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+function readableDirectory(written: string): string {
+  if (may(written, fs.constants.R_OK | fs.constants.X_OK) && fs.statSync(written).isDirectory())
+    return fs.realpathSync(written);
+  throw usageProblem(`${quoted(written)} is not a directory that you can read.`, 'Check the path.');
+}
+
+/** A current directory that must not be granted is left out, and `obstacle` says why. */
+export async function placesOf(
+  site: Site,
+  written: string[],
+): Promise<Pick<RunRequest, 'directory' | 'readOnly'> & { obstacle?: string }> {
+  const homes = await homesOf(site);
+  const readOnly = [...new Set(written.map(readableDirectory))];
+  let directory: string | undefined;
+  let obstacle: string | undefined;
+  try {
+    if (!may('.', fs.constants.W_OK) || fs.statSync('.').nlink === 0)
+      throw new Problem('you cannot write the current directory.');
+    checkEligible(process.cwd(), homes, []);
+    directory = process.cwd();
+  } catch (error) {
+    if (!(error instanceof Problem)) throw error;
+    obstacle = error.message;
+  }
+  const all = [...readOnly, ...(directory ? [directory] : [])];
+  for (const path of readOnly) {
+    checkEligible(path, homes, []);
+    const other = all.find((one) => one !== path && (isWithin(one, path) || isWithin(path, one)));
+    if (other) throw usageProblem(`${quoted(path)} overlaps ${quoted(other)}.`, 'Give directories that lie apart.');
+  }
+  return { directory, readOnly, obstacle };
+}
+
+/** As the first half of sandbox-exec does, so that a refusal can name the directory that is missing. */
+export async function programOf(name: string): Promise<RunRequest['program']> {
+  const path = process.env.PATH ?? '';
+  const candidates = name.includes('/') ? [resolve(name)] : path.split(':').map((place) => resolve(place, name));
+  const found = candidates.find((file) => may(file, fs.constants.X_OK) && fs.statSync(file).isFile());
+  if (!found || /^(\/usr)?\/s?bin\/[^/]+$/.test(found)) return { path, needs: '' };
+  const { stdout } = await tryRun(['env', `PATH=${path}`, '/bin/sh', packageFile('templates/locate.sh'), found]);
+  return { path, needs: stdout };
+}

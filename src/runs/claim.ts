@@ -1,0 +1,52 @@
+import { randomBytes } from 'node:crypto';
+import { freeLabel } from '../firewall/labels.js';
+import { exists, readText, rootOwned, writeAtomically } from '../host/files.js';
+import { paths, profilePaths, RUN_PREFIX } from '../host/paths.js';
+import type { Problem } from '../host/problem.js';
+import { range } from '../host/range.js';
+import { RUN_VERSION, type RunRecord, runRecords, stampOf, writeRunRecord } from '../host/run-records.js';
+import { accountOfProfile, type Site } from '../host/site.js';
+import { readIdentities } from '../install/identities.js';
+import { choosePorts } from '../install/ports.js';
+import type { RunRequest } from './request.js';
+
+/** Neither useradd nor systemd gives these out, and they fit a container's 65,536. */
+const RUN_IDS = range(60_706, 61_183);
+const LAST_UID = `${paths.runtime}/last-run-uid`;
+
+/** They go round, so that one is used again as late as can be. */
+function candidateUids(): number[] {
+  const next = RUN_IDS.indexOf(Number(readText(LAST_UID))) + 1;
+  return [...RUN_IDS.slice(next), ...RUN_IDS.slice(0, next)];
+}
+
+function freshId(): string {
+  const id = randomBytes(4).toString('hex');
+  const { state, log } = profilePaths(RUN_PREFIX + id);
+  return exists(state) || exists(log) ? freshId() : id;
+}
+
+/** Takes an id, a UID, ports and a label that no other sandbox has, and records them. The caller holds the lock. */
+export async function claim(site: Site, { operator, base, keepsHome }: RunRequest): Promise<RunRecord> {
+  const others = [...site.profiles, ...runRecords().map(({ profile }) => profile)];
+  const problems: Problem[] = [];
+  const identities = await readIdentities(problems);
+  const uid = await identities.freeId(candidateUids().filter((one) => others.every((other) => other.uid !== one)));
+  const ports = choosePorts(undefined, others, [], problems);
+  if (problems[0]) throw problems[0];
+  const id = freshId();
+  const name = RUN_PREFIX + id;
+  const record: RunRecord = {
+    version: RUN_VERSION,
+    id,
+    supervisor: stampOf(process.pid) as string,
+    profile: { name, ...accountOfProfile(name), uid, gid: uid, ports, label: freeLabel(others) },
+    operator,
+    base,
+    keepsHome,
+    started: new Date().toISOString(),
+  };
+  writeRunRecord(record);
+  writeAtomically(LAST_UID, `${uid}`, rootOwned(0o644));
+  return record;
+}
