@@ -3,7 +3,7 @@
 #   grant         one value a line: version, access, size, owner's UID and GID, the sandbox's UID, the path
 #   passages      the directories above it that the sandbox may pass through and no more
 #   repositories  the git directories in it
-#   acls          the ACLs that were there before
+#   acls          the ACLs that were there before any sandbox was granted the tree
 
 read_grant() {
   local fields

@@ -3,11 +3,11 @@
 # through them and no more. The view hides the rest of what they hold. Without it, each of their other entries is
 # closed by name, or a world-readable dotfile would lie open.
 
-# Prints the directories above a path, from the top.
-ancestors() {
-  local parent=${1%/*}
-  [[ $parent ]] && ancestors "$parent" && printf '%s\n' "$parent"
-  return 0
+# Sets `ancestors` to the directories above the workspace, from the top.
+list_ancestors() {
+  local parent=${workspace%/*}
+  ancestors=()
+  while [[ $parent ]]; do ancestors=("$parent" "${ancestors[@]}") parent=${parent%/*}; done
 }
 
 # Whether some workspace of this profile, other than the record named, is this path or lies under it.
@@ -18,13 +18,20 @@ leads_to_workspace() {
   done
 }
 
-has_entry() { getfacl --numeric --absolute-names -- "$1" 2>/dev/null | grep "^user:$agent:" >/dev/null; }
-
+# The passages start at the first directory that is closed to the sandbox, or that only an entry of its own opens.
 open_passages() {
-  local directory passages=()
-  while IFS= read -r directory; do
-    if ((${#passages[@]})) || has_entry "$directory" || ! as_agent test -x "$directory"; then passages+=("$directory"); fi
-  done < <(ancestors "$workspace")
+  local ancestors passages open acls headers
+  list_ancestors
+  ((${#ancestors[@]})) || return 0
+  # shellcheck disable=SC2016 # for the inner shell
+  open=$(as_agent sh -c 'for directory; do [ -x "$directory" ] || break; printf x; done' - "${ancestors[@]}")
+  acls=$(getfacl --numeric --absolute-names -- "${ancestors[@]}" 2>/dev/null)
+  if [[ $acls == *$'\n'"user:$agent:"* ]]; then
+    acls=${acls%%$'\n'"user:$agent:"*} headers=0
+    while [[ $acls == *$'\n# file: '* ]]; do acls=${acls#*$'\n# file: '} headers=$((headers + 1)); done
+    open=${open:0:headers}
+  fi
+  passages=("${ancestors[@]:${#open}}")
   ((${#passages[@]})) || return 0
   printf '%s\n' "${passages[@]}" >"$record/passages"
   # Never a mask of setfacl's own making: that would undo a chmod. With an ACL in place, g+x is the mask's.
@@ -41,29 +48,35 @@ seal_passages() {
     enter_exactly "$directory" || continue
     for entry in * .[!.]* ..?*; do
       [[ -L $entry ]] || leads_to_workspace "$directory/$entry" || printf './%s\0' "$entry"
-    done | xargs -0 -r setfacl --physical --no-mask --modify "u:$agent:---" --
+    done | unless_gone xargs -0 -r setfacl --physical --no-mask --modify "u:$agent:---" --
   done <"$record/passages"
   mv "$record/sealing" "$record/sealed"
 }
 
-# With the last named entry the mask goes too, which leaves the plain mode.
-drop_entry() {
-  [[ ! -L $1 ]] && has_entry "$1" || return 0
-  setfacl --physical --no-mask --remove "u:$agent" -- "$1" || return
-  getfacl --numeric -- "$1" | grep -E '^(user|group):[0-9]|^default:' >/dev/null || setfacl --physical --remove-all -- "$1"
+# Prints, NUL-separated, what this record alone had an entry on.
+list_passages() {
+  local directory entry
+  while IFS= read -r directory; do
+    if leads_to_workspace "$directory" "$record" || ! enter_exactly "$directory"; then continue; fi
+    printf '%s\0' "$directory"
+    [[ -e $record/sealed || -e $record/sealing ]] || continue
+    for entry in * .[!.]* ..?*; do [[ -L $entry ]] || printf '%s\0' "$directory/$entry"; done
+  done <"$record/passages"
+}
+
+drop_entries() {
+  list_passages | { xargs -0 -r getfacl --physical --skip-base --numeric --no-effective --absolute-names -- 2>/dev/null || :; } |
+    edit_acls restore-acls.awk
+  (($? == 0 || $? == 3))
 }
 
 close_passages() {
-  local directory entry other
+  local other
   [[ -e $record/passages ]] || return 0
-  while IFS= read -r directory; do
-    if leads_to_workspace "$directory" "$record" || ! enter_exactly "$directory"; then continue; fi
-    drop_entry . || return
-    [[ -e $record/sealed || -e $record/sealing ]] || continue
-    for entry in * .[!.]* ..?*; do drop_entry "./$entry" || return; done
-  done <"$record/passages"
+  # A second time, for a file that went away during the first.
+  drop_entries 2>/dev/null || drop_entries || return
   # What was a workspace is now one more entry to close, wherever another still needs the way.
-  for other in "${record%/*}"/*/sealed; do touch -d @0 "$other"; done
+  for other in "${record%/*}"/*/sealed; do [[ $other == "$record"/* ]] || touch -d @0 "$other"; done
 }
 
-as_agent() { setpriv --reuid="$agent" --regid="$agent" --clear-groups --no-new-privs -- "$@"; }
+as_agent() { setpriv --reuid="$agent" --regid="$agent" --clear-groups --no-new-privs -- "$@" 8>&-; }

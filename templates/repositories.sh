@@ -9,7 +9,13 @@ readonly most_repositories=200
 
 # Reads NUL-separated paths, relative to the workspace.
 store_repositories() {
-  sed -z '/\n/d; s|^\./||' | sort -zu | head -z -n "$most_repositories" | tr '\0' '\n' >"$record/repositories.draft"
+  local gits git
+  mapfile -d '' gits
+  gits=("${gits[@]#./}")
+  ((${#gits[@]} < 2)) || mapfile -d '' gits < <(printf '%s\0' "${gits[@]}" | sed -z '/\n/d; /^$/d' | sort -zu)
+  for git in "${gits[@]:0:most_repositories}"; do
+    [[ ! $git || $git == *$'\n'* ]] || printf '%s\n' "$git"
+  done >"$record/repositories.draft"
   mv "$record/repositories.draft" "$record/repositories"
 }
 
@@ -108,7 +114,7 @@ disarm_below() {
     elif [[ $git == */.git || -e $git/commondir || -L $git/commondir || -d $git/objects || -L $git/objects ]]; then
       disarm "$git" || return
     fi
-  done < <(find "$1" -xdev \( -name HEAD -o -name .git \) -print0)
+  done < <(find "$1" -xdev \( -name HEAD -o -name .git \) -print0 2>/dev/null)
 }
 
 # A launch may start at any moment, and never waits for this. So the repository first goes to a UID that nobody has:
@@ -123,13 +129,17 @@ adopt() {
   chown -R -P -h --from="+$parked" "+$owner:+$owner_gid" "$git"
 }
 
-# settle_repositories list|adopt: also opens what the agent made to the operator.
-settle_repositories() {
-  local entry found
+# Sets `found`, and opens what the agent made to the operator.
+find_repositories() {
   export -f widen
   mapfile -d '' found < <(agent=$agent owner=$owner as_agent nice bash --norc -c widen)
+}
+
+# settle_repositories list|adopt
+settle_repositories() {
+  local entry
   # Before any is adopted: a launch protects those on the list. One that a closed directory hid from this look stays on it.
-  { printf '%s\0' "${found[@]#* }" && known_repositories; } | grep -z . | store_repositories
+  { printf '%s\0' "${found[@]#* }" && known_repositories; } | store_repositories
   for entry in "${found[@]}"; do
     [[ $1 == adopt && (${entry%% *} == "$agent" || ${entry%% *} == "$parked") ]] && adopt "${entry#* }"
   done
@@ -143,7 +153,11 @@ known_repositories() {
   return 0
 }
 
-# Takes away the stand-ins that launches put there.
+# Takes away the stand-ins that launches put there. Not where another sandbox writes: its mount would go with the file.
 release_repositories() {
-  find . -xdev -name commondir -path '*/.git/*' -type f -size 2c -exec grep -qxF . {} \; -delete
+  local path
+  has_writer "$workspace" && return
+  while IFS= read -r -d '' path; do
+    has_writer "$workspace/${path#./}" || rm -f -- "$path" || return
+  done < <(find . -xdev -name commondir -path '*/.git/*' -type f -size 2c -exec grep -qxF . {} \; -print0 2>/dev/null)
 }

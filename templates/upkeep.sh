@@ -19,6 +19,8 @@ tidy_workspaces() {
 # keep_workspaces PROFILE-DIRECTORY
 keep_workspaces() {
   local records=("$1"/workspaces/*) record
+  # Made now, so that the first run on a host leaves nothing new behind.
+  [[ -e $runtime/workspaces.lock ]] || (umask 077 && : >>"$runtime/workspaces.lock")
   ((${#records[@]})) || return 0
   if [[ ! $1/tidied -nt $1/stirred ]] && ! is_alive "${tidiers[$1]-}"; then
     tidy_workspaces "$1" {events}>&- &

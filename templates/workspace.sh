@@ -9,7 +9,7 @@ shopt -s nullglob extglob
 export PATH=/usr/sbin:/usr/bin:/sbin:/bin LC_ALL=C
 
 readonly action=$1 record=$2 templates=${0%/*} parked=65533
-[[ ${3-} == isolated || $action == seal ]] || exec unshare --mount /bin/bash "$0" "$action" "$record" isolated
+[[ ${3-} == isolated ]] || exec unshare --mount /bin/bash "$0" "$action" "$record" isolated
 
 # shellcheck source=templates/grants.sh
 source "$templates/grants.sh"
@@ -17,25 +17,30 @@ source "$templates/grants.sh"
 source "$templates/passages.sh"
 # shellcheck source=templates/repositories.sh
 source "$templates/repositories.sh"
+# shellcheck source=templates/sharing.sh
+source "$templates/sharing.sh"
 
-enter_workspace() {
-  enter_exactly "$workspace" && mount -n --bind "$workspace" "$workspace" && cd -- "$workspace" || return
-  # Before Linux 5.10 the tools' own checks are all there is.
-  mount -n -o remount,bind,nosymfollow "$workspace" 2>/dev/null || :
-}
+enter_workspace() { stop_links --bind "$workspace"; }
+
+# It fails whenever a file goes away while it reads.
+read_acls() { getfacl --recursive --physical --skip-base --numeric --no-effective . 2>/dev/null || :; }
 
 # What is there before the first grant, so that revoking can put it back.
 save_acls() {
   [[ -e $record/acls ]] && return
-  (umask 077 && getfacl --recursive --physical --skip-base --numeric --no-effective . >"$record/acls.draft" 2>/dev/null)
-  mv "$record/acls.draft" "$record/acls"
+  umask 077
+  if [[ $others ]]; then read_acls | edit_acls save-acls.awk; else read_acls; fi >"$record/acls.draft" &&
+    mv "$record/acls.draft" "$record/acls"
 }
 
 # A file with a second name may be one from outside, so it is left as it is.
 list_tree() {
-  find . -xdev -type d -fprint0 "$record/directories" \( -perm -050 -o -fprint0 "$record/private" \) -o -type f \
-    \( -links 1 \( -perm -100 -fprint0 "$record/programs" -o -fprint0 "$record/files" \) \
-    \( -perm -040 -o -fprint0 "$record/private" \) -o -printf 'linked\n' \) \
+  umask 077
+  find . -xdev -ignore_readdir_race \
+    \( -type d -name .git -fprintf "$record/gits" '%P\0' -o -type f -name config -path '*/.git/modules/*' -fprintf "$record/gits" '%h\0' \) , \
+    -type d -fprint0 "$record/directories" \( -perm -050 -o -fprint0 "$record/private" \) -o -type f \
+    \( -links 1 \( -perm /110 -fprint0 "$record/programs" -o -fprint0 "$record/files" \) \
+    \( -perm -040 -o -fprint0 "$record/private" \) -o -printf x \) \
     \( -name '.env*' -o -name 'id_*' -o -name '*.pem' -o -name '*.key' -o -name '*.p12' -o -name '*.pfx' -o -name '.*rc' \
     -o -name '*credentials*' \) ! -path '*/node_modules/*' -fprint0 "$record/suspects"
 }
@@ -52,49 +57,85 @@ report_secrets() {
   done <"$record/suspects"
 }
 
+# unless_gone COMMAND...: a file that has gone away since it was listed is no failure.
+unless_gone() {
+  local errors
+  { errors=$("$@" 2>&1 >&3); } 3>&1 && return
+  [[ $errors ]] && ! grep -vE ': (No such file or directory|Not a directory)$' <<<"$errors" >&2
+}
+
 # apply ENTRIES LIST: prints how many are done after each batch.
 apply() {
-  # shellcheck disable=SC2016 # for the inner shell
-  xargs -0 -r -P 2 -n 10000 -s 1000000 sh -c 'setfacl --physical --no-mask --modify "$0" -- "$@" && echo "done $#"' "$1" <"$record/$2"
+  local paths
+  mapfile -d '' -n 201 paths <"$record/$2"
+  if ((${#paths[@]} > 200)); then
+    # shellcheck disable=SC2016 # for the inner shell
+    unless_gone xargs -0 -P 2 -n 10000 -s 1000000 sh -c 'trap "echo done $#" EXIT; setfacl --physical --no-mask --modify "$0" -- "$@"' "$1" <"$record/$2"
+  elif ((${#paths[@]})); then
+    unless_gone setfacl --physical --no-mask --modify "$1" -- "${paths[@]}" && echo "done ${#paths[@]}"
+  fi
 }
 
 grant() {
   enter_workspace || { echo "$workspace is not a directory at that path." >&2 && return 1; }
   # Each mask is given. One that setfacl worked out would take in the x of inherited entries, and make a file executable.
-  local directory="u:$agent:rwx,m::rwx" file="u:$agent:rw,m::rw" inherited="d:u:$agent:rwx,d:u:$owner:rwx,d:m::rwx"
+  local directory="u:$agent:rwx,m::rwx" file="u:$agent:rw,m::rw" inherited="d:u:$agent:rwx,d:u:$owner:rwx,d:m::rwx" linked
   [[ $access == write ]] || directory="u:$agent:rx" file="u:$agent:r" inherited="d:u:$agent:rx"
   save_acls &
-  (umask 077 && list_tree) | wc -l | sed 's/^/linked /'
+  linked=$(list_tree)
   wait $! || return
+  echo "linked ${#linked}"
   setfacl --no-mask --modify "$directory" . || return
+  if ((${#writers[@]})); then
+    # What another agent makes from here on inherits our entry. What it has made since the list is on the next.
+    apply "$directory,$inherited" directories >/dev/null || return
+    (list_tree >/dev/null)
+  fi
   report_secrets
   apply "$directory,$inherited" directories && apply "$directory" programs && apply "$file" files || return
   if [[ $access == write ]]; then
-    { grep -z '/\.git$' "$record/directories"; grep -z '/\.git/modules/.*/config$' "$record/files" | sed -z 's|/config$||'; } |
-      store_repositories
+    store_repositories <"$record/gits"
   else
     # With an ACL in place, these bits are the mask's.
-    xargs -0 -r chmod g+rX -- <"$record/private" || return
+    unless_gone xargs -0 -r chmod g+rX -- <"$record/private" || return
   fi
-  rm -f "$record"/{directories,programs,files,private,suspects}
+  rm -f "$record"/{directories,programs,files,private,suspects,gits}
   open_passages && seal_passages
 }
 
-restore_acls() {
-  getfacl --recursive --physical --skip-base --numeric --no-effective . 2>/dev/null |
-    awk -v agent="$agent" -v owner="$owner" -v saved="$record/acls" -f "$templates/restore-acls.awk" | setfacl --restore=-
+restore_acls() { read_acls | edit_acls restore-acls.awk -v record="$record"; }
+
+# Again where a file went away meanwhile. What another agent makes inherits our entry until its directory has lost that,
+# so beside one it takes a pass that finds nothing.
+restore_all_acls() {
+  local round
+  for ((round = 0; round < 20; round++)); do
+    restore_acls 2>/dev/null
+    case $?:${#writers[@]} in 0:* | 3:0) return 0 ;; esac
+  done
+  restore_acls
 }
 
-# A second time, for a file that went away during the first.
-restore_all_acls() { restore_acls 2>/dev/null || restore_acls; }
+has_files() { [[ $(find . -xdev -uid "$1" -printf x -quit 2>/dev/null) ]]; }
+
+# pass_files UID OWNER: likewise again, for a file that was renamed or deleted under the walk.
+pass_files() {
+  local round
+  for ((round = 0; round < 20; round++)); do
+    chown -R -P -h --from="+$1" "$2" . 2>/dev/null && ((${#writers[@]} == 0)) && return
+    has_files "$1" || return 0
+  done
+  chown -R -P -h --from="+$1" "$2" .
+}
 
 # The agent may be running. Its files first go to a UID that nobody has, so that it can change nothing after the check.
 take_over() {
   local suspect=$parked
-  park() { chown -R -P -h --from="+$agent" "+$suspect" . 2>/dev/null; }
-  park
-  restore_all_acls && park && release_repositories && disarm_below . || return
-  chown -R -P -h --from="+$suspect" "+$owner:+$owner_gid" .
+  chown -R -P -h --from="+$agent" "+$suspect" . 2>/dev/null
+  restore_all_acls && pass_files "$agent" "+$suspect" && release_repositories || return
+  # Another agent could move a file past that one look.
+  ((${#writers[@]})) || has_files "$suspect" || return 0
+  disarm_below . && pass_files "$suspect" "+$owner:+$owner_gid"
 }
 
 left_behind() {
@@ -119,7 +160,7 @@ revoke() {
 abandon() {
   local kept=/var/lib/agentguard-kept
   if read_grant "$record"; then
-    revoke 2>&1 && return
+    find_others && guard_way && revoke 2>&1 && return
     left_behind
   else
     echo "A workspace could not be taken back, because $record/grant is damaged."
@@ -128,15 +169,28 @@ abandon() {
   mv -T --backup=numbered -- "$record" "$kept/workspace-${record##*/}"
 }
 
+# The walk runs as the sandbox user, who could hold it up, so the turn comes after it.
 tidy() {
+  local found task=adopt walked="$agent $workspace"
   [[ $access == write ]] && enter_workspace || return 0
-  if is_agent_running; then settle_repositories list; else settle_repositories adopt; fi
+  is_agent_running && task=list
+  find_repositories
+  take_turn && read_grant "$record" && [[ "$agent $workspace" == "$walked" && -e $record/acls ]] || return 0
+  settle_repositories "$task"
 }
 
+case $action in
+tidy) ;;
+# The keeper cannot wait long, and comes again.
+seal) take_turn -w 0.5 || exit 0 ;;
+*) take_turn || exit ;;
+esac
 # A record with no grant in it was never acted on.
 [[ -e $record/grant || $action == grant ]] || { [[ $action == tidy || $action == seal ]] || rm -rf "$record"; exit; }
 [[ $action == abandon ]] && { abandon; exit; }
 read_grant "$record" || { echo "$record/grant is damaged, or from a newer release." >&2 && exit 1; }
+find_others
+guard_way
 case $action in
 grant) grant ;;
 revoke) revoke ;;
