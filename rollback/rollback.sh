@@ -184,6 +184,12 @@ stop_runs() {
   done
 }
 
+remove_cgroups() {
+  for group in /sys/fs/cgroup/agentguard /sys/fs/cgroup/*/agentguard; do
+    if [ -d "$group" ]; then step 'remove the cgroups' bash "${workspace_script%/*}/cgroups.sh" remove && return; fi
+  done
+}
+
 revoke_workspaces() {
   for record in "$state"/profiles/*/workspaces/*; do
     [ -d "$record" ] || continue
@@ -278,6 +284,7 @@ main() {
   stop_runs
   stop_services
   each_account end_processes
+  remove_cgroups
   remove_tables
 
   revoke_workspaces

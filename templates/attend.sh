@@ -55,6 +55,8 @@ attend() {
     trap '' $forwarded
     # The mark by which the keeper knows the processes of this launch: see sweep.sh.
     ulimit -x "$sudo_pid" || exit 125
+    # At the memory limit the kernel then picks the command, and leaves this shell to say so.
+    [[ $memory_from == - ]] || echo 1000 >/proc/self/oom_score_adj
     exec "$@" {to_relay}>&-
   } <&0 &
   child=$!

@@ -1,7 +1,7 @@
 #!/bin/bash
-# The one long-lived process of ours that is root. It holds the twin table, puts the plain one back after a flush, keeps
-# the host's sockets closed, ends what outlives a launch, looks after workspaces and the trust bundle, and puts a
-# policy that was edited by hand in force. It runs no program while nothing changes.
+# The one service of ours that stays root. It holds the twin table, puts the plain one back after a flush, keeps the
+# host's sockets closed and each profile's registrar running, ends what outlives a launch, looks after workspaces and the
+# trust bundle, and puts a policy that was edited by hand in force. It runs no program while nothing changes.
 set -u
 shopt -s nullglob
 
@@ -82,6 +82,18 @@ sync_policy() {
   syncing=$!
 }
 
+# A run's is started by the run itself.
+declare -A registrars=()
+keep_registrar() {
+  [[ ${1##*/} == run-* || ! -e $1/launch.conf ]] || is_alive "${registrars[$1]-}" && return
+  {
+    # The twin must not outlast the keeper on its account.
+    [[ $holder ]] && exec {to_holder}>&-
+    exec /bin/bash "$program/templates/registrar.sh" "$1" >/dev/null {events}>&-
+  } &
+  registrars[$1]=$!
+}
+
 handle_events() {
   local event wait=0.25 flushed=
   while read -r -t "$wait" -u "$events" event; do
@@ -112,6 +124,7 @@ while :; do
       keep_run "$profile"
       continue
     fi
+    keep_registrar "$profile"
     sync_policy "${profile##*/}"
     sweep "$profile"
     keep_workspaces "$profile"

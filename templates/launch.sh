@@ -8,8 +8,30 @@ PATH=/usr/sbin:/usr/bin:/sbin:/bin
 readonly templates=${0%/*} profile=$1 sudo_pid=$2
 shift 2
 wanted=${AGENTGUARD_CWD:-$PWD}
+run_id=
 # shellcheck source=templates/launch.conf
 source "$profile/launch.conf" || exit 125
+# shellcheck source=templates/attend.sh
+source "$templates/attend.sh" || exit 125
+# shellcheck source=templates/register.sh
+source "$templates/register.sh" || exit 125
+
+refuse() {
+  printf 'sandbox-exec: refusing to start: %s\n  %s\n' "$1" "${2:-Repair it with: agentguard install}" >&2
+  exit 125
+}
+
+# Its sudo ended before the kernel was asked to tell us.
+[[ $PPID == "$sudo_pid" ]] || exit 125
+notice_ignored_signals "$@"
+is_check='' is_reported=''
+announce
+# What `agentguard status` launches. It is free of the limits, so it runs nothing of the caller's, not even a variable.
+if [[ $* == --check ]]; then
+  is_check=yes AGENTGUARD_ENV_COUNT=0 AGENTGUARD_IGNORED=''
+  set -- /bin/true
+fi
+
 # shellcheck source=templates/view.sh
 source "$templates/view.sh" || exit 125
 granted=()
@@ -20,15 +42,8 @@ if [[ -e ${records[0]} ]]; then
 fi
 # shellcheck source=templates/programs.sh
 source "$templates/programs.sh" || exit 125
-# shellcheck source=templates/attend.sh
-source "$templates/attend.sh" || exit 125
 # shellcheck source=templates/notice.sh
 source "$templates/notice.sh" || exit 125
-
-refuse() {
-  printf 'sandbox-exec: refusing to start: %s\n  %s\n' "$1" "${2:-Repair it with: agentguard install}" >&2
-  exit 125
-}
 
 # Only the table leads this address to the relay, so one connection shows that both are there.
 check_boundary() {
@@ -93,9 +108,6 @@ wrap_command() {
   command+=("$@")
 }
 
-# Its sudo ended before the kernel was asked to tell us.
-[[ $PPID == "$sudo_pid" ]] || exit 125
-notice_ignored_signals "$@"
 check_boundary
 if [[ $external_proxy ]]; then check_external_proxy; else watch_denials; fi
 : >"$profile/launched"
@@ -106,9 +118,12 @@ choose_directory
 wrap_command "$@"
 confine
 cd -- "$start" || exit 125
+await_admission
 attend "${confinement[@]}" "${command[@]}"
 status=$?
 ((status == 1)) && check_confinement
+tell_of_limits
+report "$status"
 : >"$profile/launched"
 [[ ${granted[0]} && ! $run_id ]] && hand_over
 [[ $external_proxy ]] || print_denials

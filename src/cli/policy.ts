@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { DEFAULT_PROFILE } from '../host/paths.js';
 import { Problem, printable } from '../host/problem.js';
+import { checkNotRefused } from '../install/limits.js';
 import { asWritten, changedSettings, type Policy } from '../policy/policy.js';
 import { parsePolicy } from '../policy/policy-file.js';
 import { expandPresets } from '../presets/expand.js';
@@ -38,7 +39,7 @@ function printPolicy(policy: Policy, json: boolean | undefined): void {
 /** What is wrong with the operator's file, if anything. */
 export function policyProblem(profile: string): Problem | undefined {
   try {
-    readPolicyFile(profile);
+    checkNotRefused(profile, readPolicyFile(profile).policy);
     return undefined;
   } catch (error) {
     if (error instanceof Problem) return error;

@@ -35,7 +35,7 @@ async function profileStatus(site: Site, profile: Profile): Promise<ProfileStatu
   const mayLaunch = [0, ...operatorsOf(site, profile).map((operator) => operator.uid)].includes(
     process.getuid?.() ?? -1,
   );
-  const launch = mayLaunch ? await tryRun([paths.wrapper, '--profile', name, 'true']) : undefined;
+  const launch = mayLaunch ? await tryRun([paths.wrapper, '--profile', name, '--', '--check']) : undefined;
   const relayRunning = listeners().some(({ port, uid: owner }) => port === ports.proxy && owner === site.relay.uid);
   const { policy } = readEnforced(name);
   const problem = policyProblem(name);

@@ -7,6 +7,7 @@ import { expandPresets } from '../presets/expand.js';
 import { type Clients, readClients } from '../presets/recorded.js';
 import { readPolicyFile } from '../relay/policy-source.js';
 import { compiledFiles, enforce, policyFileSpec, store } from './enforce.js';
+import { applyLimits } from './limits.js';
 
 export interface Changed<T> {
   result: T;
@@ -31,6 +32,7 @@ export async function changePolicy<T>(
   const policy = expandPresets(parsePolicy(Buffer.from(after), path).policy, clients);
   // Before the first write, since it may refuse a client's settings.
   const compiled = compiledFiles(profile, policy, clients);
+  await applyLimits(profile, policy);
   if (after !== before) writeAtomically(path, content, access);
   store(compiled);
   return { result, policy, isEnforced: await enforce(site, profile) };

@@ -16,6 +16,7 @@ import { askRelay } from '../relay/control-client.js';
 import { enforcedRulesets, readPolicyFile } from '../relay/policy-source.js';
 import { certificatesIn } from '../trust/bundle.js';
 import { trustedRoots } from '../trust/published.js';
+import { applyLimits, limitsFile } from './limits.js';
 import { namedRoots } from './named-roots.js';
 import { refreshTrust } from './refresh-trust.js';
 import type { FileSpec } from './tasks/file.js';
@@ -29,6 +30,7 @@ export function compiledFiles(profile: string, policy: Policy, clients: Clients)
     { path: clientsPath(profile), content: clientsText(clients, policy.presets), access },
     { path: environmentPath(profile), content: environmentText(clients, policy.presets), access },
     ...namedRoots(profile, policy),
+    limitsFile(profile, policy),
     { path: profilePaths(profile).enforced, content: enforcedText(policy), access },
   ];
 }
@@ -98,7 +100,10 @@ function lacksRoots(site: Site): boolean {
 export async function enforce(site: Site, profile: string): Promise<boolean> {
   // Before the reading, so that a save in between is noticed.
   await markSeen(profile);
-  store(compiledFiles(profile, readPolicyFile(profile).policy, readClients(profile)));
+  const { policy } = readPolicyFile(profile);
+  const compiled = compiledFiles(profile, policy, readClients(profile));
+  await applyLimits(profile, policy);
+  store(compiled);
   // Both are tried, whichever fails.
   const isHeard = await tellRelay(profile).finally(() => enforceInKernel(site));
   if (lacksRoots(site)) await refreshTrust(site);

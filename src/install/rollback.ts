@@ -4,6 +4,7 @@ import { removeUntrusted } from '../host/move.js';
 import { paths } from '../host/paths.js';
 import { endProcesses } from '../host/processes.js';
 import { reloadUnits } from '../host/systemd.js';
+import { cgroupRemoval } from './limits.js';
 import { type Change, type Receipt, subjectOf } from './receipt.js';
 import { ourAccount, type Undo, undo } from './undo.js';
 
@@ -41,6 +42,7 @@ export function planRollback(receipt: Receipt, purge: boolean): Undo[] {
     ...stage('way in'),
     ...stage('services'),
     ...changes.flatMap((change) => (change.kind === 'account' ? [ending(change.user)] : [])),
+    ...cgroupRemoval(),
     ...stage('rest'),
     ...(receipt.site.init === 'systemd' ? [{ action: 'reload systemd', run: reloadUnits }] : []),
     ...(purge

@@ -37,6 +37,7 @@ import { transparent } from './probes/transparent.js';
 import { trustBundle } from './probes/trust-bundle.js';
 import { view } from './probes/view.js';
 import { sendTraffic, type Traffic } from './traffic.js';
+import { asTrial } from './trial-mark.js';
 
 const PROBES: Probe[] = [
   operatorEgress,
@@ -120,7 +121,7 @@ export async function verify(installed: Installed, url?: URL): Promise<Report> {
   const probes: ProbeResult[] = [];
   for (const profile of site.profiles) {
     const subject = subjectOf(installed, profile);
-    probes.push(...(await Promise.all(wanted.map((probe) => runProbe(probe, subject)))));
+    probes.push(...(await asTrial(() => Promise.all(wanted.map((probe) => runProbe(probe, subject))))));
   }
   const worst = (['fail', 'unknown'] as const).find((status) => probes.some((probe) => probe.status === status));
   return { version: 1, status: worst ?? 'pass', probes, limits: limitsOf(site) };

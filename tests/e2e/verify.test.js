@@ -10,8 +10,10 @@ t.test('it passes, and changes nothing', async (t) => {
   const { files: filesAfter, ...after } = await host.snapshot();
   t.same(after, before);
   t.same(
-    Object.keys(filesAfter).filter((path) => filesAfter[path] !== files[path]),
-    ['/var/log/agentguard/decisions.jsonl'],
+    Object.keys(filesAfter)
+      .filter((path) => filesAfter[path] !== files[path])
+      .sort(),
+    ['/var/log/agentguard/decisions.jsonl', '/var/log/agentguard/launches/default.jsonl'],
   );
   t.same(
     Object.keys(await host.probes()).sort(),

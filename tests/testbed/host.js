@@ -4,6 +4,7 @@ import { mkdtempSync, readFileSync, rmdirSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Cgroups } from './cgroups.js';
 import { checked, only, quote, shell } from './shell.js';
 import { World } from './world.js';
 
@@ -28,13 +29,23 @@ const PREPARE = `
 
 /** A machine that lasts for one test, with real users, sudo and nftables, and a world to talk to. */
 export class Host {
-  static async boot() {
+  /** With `cgroups`, it can enforce limits. */
+  static async boot({ cgroups = false } = {}) {
     const host = new Host();
+    host.cgroups = cgroups ? new Cgroups() : undefined;
     host.scratch = mkdtempSync(`${tmpdir()}/agentguard-host-`);
     const namespaces = ['--mount', '--pid', '--net', '--uts', '--ipc', '--fork', '--kill-child'];
     host.process = spawn(
       'env',
-      [...only({}), 'unshare', ...namespaces, 'bash', `${import.meta.dirname}/boot.sh`, host.scratch],
+      [
+        ...only({}),
+        ...(host.cgroups?.enter ?? []),
+        'unshare',
+        ...namespaces,
+        'bash',
+        `${import.meta.dirname}/boot.sh`,
+        host.scratch,
+      ],
       {
         stdio: ['pipe', 'pipe', 'inherit'],
       },
@@ -46,6 +57,7 @@ export class Host {
     host.pid = Number(readFileSync(`/proc/${host.process.pid}/task/${host.process.pid}/children`, 'utf8'));
     await host.copyIn(CHECKOUT, PACKAGE, 'package.json dist templates rollback tests/testbed');
     await host.provideNode();
+    if (cgroups) await host.must(host.cgroups.mount);
     await host.must(PREPARE);
     host.world = await creating;
     await host.world.connect(host);
@@ -56,15 +68,15 @@ export class Host {
   }
 
   /** Boots a host that goes when the test does. */
-  static async for(t) {
-    const host = await Host.boot();
+  static async for(t, options) {
+    const host = await Host.boot(options);
     t.teardown(() => host.close());
     return host;
   }
 
   /** The same, with agentguard installed for `op` and `good.test` allowed. */
-  static async installed(t, flags = '') {
-    const host = await Host.for(t);
+  static async installed(t, flags = '', options = {}) {
+    const host = await Host.for(t, options);
     await host.install(flags);
     return host;
   }
@@ -100,7 +112,7 @@ export class Host {
   run(script, { user, env, ...options } = {}) {
     const become = user ? ['setpriv', `--reuid=${user}`, `--regid=${user}`, '--init-groups'] : [];
     const HOME = user ? `/home/${user}` : '/root';
-    const prefix = ['nsenter', '--all', `--target=${this.pid}`, ...become];
+    const prefix = [...(this.cgroups?.join ?? []), 'nsenter', '--all', `--target=${this.pid}`, ...become];
     return shell(`cd 2>/dev/null; ${script}`, { prefix, env: { HOME, ...env }, ...options });
   }
 
@@ -134,11 +146,13 @@ export class Host {
     return JSON.parse((await this.run(script, options)).stdout);
   }
 
-  /** Stops a service and its supervisor, so that nothing brings it back but an install. */
+  /** Stops a service and its supervisor, so that nothing brings it back but an install. Launches keep their registrar. */
   stop(service) {
-    return this.must(
-      `pid=$(cat /run/agentguard/${service}.pid); kill -KILL -- -$pid; while ps -o stat= -s $pid | grep -qv Z; do sleep 0.02; done`,
-    );
+    return this.must(`session=$(cat /run/agentguard/${service}.pid); kill -KILL $session
+      while pids=$(ps -o pid=,stat=,args= -s $session | awk '$2 !~ /^Z/ && !/registrar[.]sh/ { print $1 }'); [[ $pids ]]; do
+        kill -KILL $pids 2>/dev/null || :
+        sleep 0.02
+      done`);
   }
 
   /** The status of each probe, by its code. */
@@ -160,7 +174,7 @@ export class Host {
   async snapshot() {
     const changes = JSON.parse(await this.must(`node ${PACKAGE}/tests/testbed/snapshot.js`));
     const kernel = await this.must(
-      'nft --stateless --terse list ruleset; ip -o link | cut -d: -f2; findmnt -rno TARGET',
+      'nft --stateless --terse list ruleset; ip -o link | cut -d: -f2; findmnt -rno TARGET; find /sys/fs/cgroup -type d',
     );
     // The keeper stands for its children, which come and go.
     const processes =
@@ -174,5 +188,6 @@ export class Host {
     this.process.stdin.end();
     await Promise.all([once(this.process, 'exit'), this.world.close()]);
     rmdirSync(this.scratch);
+    await this.cgroups?.remove();
   }
 }

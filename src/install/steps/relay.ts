@@ -3,11 +3,13 @@ import { exists, rootOwned, sha256 } from '../../host/files.js';
 import { paths, profilePaths } from '../../host/paths.js';
 import { relayService } from '../../host/services.js';
 import { everyOperator, type Profile } from '../../host/site.js';
+import { LAUNCH_LOGS } from '../../logs/launches.js';
 import { relayStatus } from '../../relay/control-client.js';
 import { type RelaySettings, SETTINGS_VERSION } from '../../relay/settings.js';
 import type { Context, PlannedPolicy } from '../context.js';
 import { enforcedText, tellRelay } from '../enforce.js';
 import { keptPath } from '../kept.js';
+import { limitsInForce } from '../limits.js';
 import { secretIndexFiles } from '../secrets.js';
 import type { Step, Task } from '../step.js';
 import { dataDirectory } from '../tasks/data.js';
@@ -15,21 +17,21 @@ import { innerDirectory, tree } from '../tasks/directory.js';
 import { changingFile, fixedFile, shown } from '../tasks/file.js';
 import { service } from '../tasks/service.js';
 
-function logReaders({ site, earlier }: Context): Task {
+function logReaders({ site, earlier }: Context, directory: string): Task {
   const uids = everyOperator(site).map(({ uid }) => uid);
   const wanted = uids.flatMap((uid) => [`user:${uid}:r-x`, `default:user:${uid}:r--`]).sort();
   return {
-    action: `let operators read ${paths.logs}`,
-    isDone: async () => exists(paths.logs) && `${(await namedEntries(paths.logs)).sort()}` === `${wanted}`,
+    action: `let operators read ${directory}`,
+    isDone: async () => exists(directory) && `${(await namedEntries(directory)).sort()}` === `${wanted}`,
     async apply(attempt): Promise<void> {
       if (earlier)
         attempt.onFailure(() =>
           grantReading(
-            paths.logs,
+            directory,
             everyOperator(earlier.site).map(({ uid }) => uid),
           ),
         );
-      await grantReading(paths.logs, uids);
+      await grantReading(directory, uids);
     },
   };
 }
@@ -67,10 +69,13 @@ export function relay(context: Context, program: Step): Step {
     title: 'Start the relay',
     tasks: [
       dataDirectory(paths.logs, 'logs', { mode: 0o750, uid: site.relay.uid, gid: site.relay.gid }),
-      logReaders(context),
+      innerDirectory(LAUNCH_LOGS, rootOwned(0o750)),
+      logReaders(context, paths.logs),
+      logReaders(context, LAUNCH_LOGS),
       innerDirectory(paths.secrets, rootOwned(0o700)),
       tree(paths.runtime),
       ...site.profiles.flatMap((profile) => relayTasks(profile, context, program)),
+      ...policies.map(({ profile, policy }) => limitsInForce(profile, policy)),
       ...policies.map(inForce),
     ],
   };

@@ -1,0 +1,3 @@
+import { paths } from '../host/paths.js';
+
+export const LAUNCH_LOGS: string = `${paths.logs}/launches`;
