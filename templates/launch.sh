@@ -32,6 +32,9 @@ if [[ $* == --check ]]; then
   set -- /bin/true
 fi
 
+# For the commands that a message advises.
+profile_flag=" --profile ${profile##*/}"
+[[ ${profile##*/} == default ]] && profile_flag=
 # shellcheck source=templates/view.sh
 source "$templates/view.sh" || exit 125
 granted=()
@@ -88,8 +91,8 @@ choose_directory() {
   [[ $wanted == "$AGENTGUARD_HOME" && ! -t 2 ]] && return
   printf 'sandbox-exec: the sandbox cannot read %s, so it starts in %s.\n' "${wanted@Q}" "$start" >&2
   case $wanted in
-  "$AGENTGUARD_HOME" | /tmp | /home) echo '  Grant a project directory with: agentguard workspace add DIRECTORY' ;;
-  *) echo "  Grant it with: agentguard workspace add ${wanted@Q}" ;;
+  "$AGENTGUARD_HOME" | /tmp | /home) echo "  Grant a project directory with: agentguard workspace add$profile_flag DIRECTORY" ;;
+  *) echo "  Grant it with: agentguard workspace add$profile_flag ${wanted@Q}" ;;
   esac >&2
 }
 

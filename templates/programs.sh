@@ -26,6 +26,10 @@ check_program() {
   # One of the system's under the same name will do, unless it is the very one that leads into the operator's home.
   if [[ $1 != */* && ${AGENTGUARD_NEEDS%%$'\n'*} != /usr/* ]] && PATH=$system_path type -P -- "$1" >/dev/null; then return; fi
   printf 'sandbox-exec: %s is installed where the sandbox cannot read it.\n' "$1" >&2
-  printf '  Grant it with: agentguard workspace add --read-only%s\n' "$missing" >&2
+  if [[ $run_id ]]; then
+    printf '  Grant it by adding:%s\n' "${missing// \'/ --read-only \'}"
+  else
+    printf '  Grant it with: agentguard workspace add%s --read-only%s\n' "$profile_flag" "$missing"
+  fi >&2
   exit 127
 }

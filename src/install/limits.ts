@@ -14,7 +14,7 @@ const VERSION = 1;
 /** Microseconds, of which a quota is a share. */
 const PERIOD = 100_000;
 const CONTROLLERS = ['memory', 'cpu', 'pids'];
-const FIX = 'Take the limit out of the policy, or give this host writable cgroups with that controller.';
+const FIX = 'Leave the limit out, or give this host writable cgroups with that controller.';
 
 const cgroups = (...args: string[]): Command => ['bash', packageFile('templates/cgroups.sh'), ...args];
 const limitsPath = (profile: string): string => `${profilePaths(profile).state}/limits`;
@@ -75,6 +75,12 @@ export const limitsInForce = (profile: string, policy: Policy): Task => ({
     remove(refusalPath(profile));
   },
 });
+
+/** For a profile or a run that goes, once it has no process. */
+export async function removeCgroups(profile: string): Promise<void> {
+  if (CONTROLLERS.some((controller) => hasCgroup(controller, profile)))
+    await run(cgroups('remove', profilePaths(profile).state));
+}
 
 /** For a rollback, once no sandbox has a process. */
 export const cgroupRemoval = (): Undo[] =>

@@ -1,12 +1,16 @@
 // A profile comes and goes by the same plan as an install, made for a site with one profile more or less.
-import { listDirectory, remove, removeTree } from '../host/files.js';
+
+import { exists, remove, removeTree, rootOwned, setAccess } from '../host/files.js';
+import { logMissingExits } from '../host/launches.js';
 import { paths, profilePaths } from '../host/paths.js';
 import { Problem } from '../host/problem.js';
 import { endProcesses } from '../host/processes.js';
 import { relayService } from '../host/services.js';
 import type { Profile } from '../host/site.js';
+import { logFiles, profileOfLog } from '../logs/files.js';
 import { applyPlan } from './apply.js';
 import type { InstallRequest } from './context.js';
+import { removeCgroups } from './limits.js';
 import { makePlan, type Plan } from './plan.js';
 import { type Change, type Receipt, requireReceipt, subjectOf, writeReceipt } from './receipt.js';
 import { ourAccount, undo } from './undo.js';
@@ -42,11 +46,7 @@ function belongsTo({ name, user, uid, home }: Profile, change: Change): boolean 
 }
 
 /** The files in the log directories that are named after a profile. */
-export const logsOf = (name: string): string[] => [
-  ...listDirectory(paths.logs).flatMap((file) =>
-    /^\w+\.([a-z\d-]+)\.json/.exec(file)?.[1] === name ? `${paths.logs}/${file}` : [],
-  ),
-];
+const logsOf = (name: string): string[] => logFiles().filter((path) => profileOfLog(path) === name);
 
 /** Gives what the operator should be told. One that was cut short is finished by the next. The caller holds the lock. */
 export async function removeProfile(profile: Profile, purge: boolean): Promise<string[]> {
@@ -61,10 +61,14 @@ export async function removeProfile(profile: Profile, purge: boolean): Promise<s
   // First, since it may refuse.
   const plan = await planWithSameProgram({ operators: [], allow: [] }, rest);
 
-  // Without this file nothing can be launched, and the table knows the UID until its processes are gone.
-  remove(files.launchSettings);
+  // Only root can read it from here on, so nothing can be launched. The table knows the UID until its processes are gone.
+  if (exists(files.launchSettings)) setAccess(files.launchSettings, rootOwned(0o600));
   const account = await ourAccount(profile.user);
   if (account) await endProcesses(account);
+  await logMissingExits(name);
+  // The keeper closes the host's sockets to the UID for as long as this is there.
+  remove(files.launchSettings);
+  await removeCgroups(name);
   const remarks: unknown[] = [];
   for (const change of receipt.changes.filter((one) => belongsTo(profile, one)).toReversed())
     remarks.push(await undo(change, receipt, purge).run());

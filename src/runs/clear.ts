@@ -3,6 +3,7 @@
 import { deleteAccount, findAccount } from '../host/accounts.js';
 import { revoke } from '../host/acl.js';
 import { exists, remove } from '../host/files.js';
+import { logMissingExits } from '../host/launches.js';
 import { removeUntrusted } from '../host/move.js';
 import { profilePaths } from '../host/paths.js';
 import { messageOf } from '../host/problem.js';
@@ -11,6 +12,7 @@ import { isAlive, pidOf, type RunRecord, removeRunRecord, runRecords } from '../
 import { hostSockets } from '../host/view.js';
 import { waitUntil } from '../host/wait.js';
 import { keep } from '../install/kept.js';
+import { removeCgroups } from '../install/limits.js';
 import { clearScratch } from '../install/undo.js';
 import { revokeAll } from '../workspaces/grant.js';
 import { deleteTables } from './tables.js';
@@ -37,6 +39,7 @@ export async function dismantle(record: RunRecord, wasInView = false): Promise<s
     // A workspace may lie in /tmp, and its files are the caller's.
     revoking.then(() => (wasInView ? undefined : clearScratch(profile))),
     deleteTables(record),
+    removeCgroups(profile.name),
     deleteAccount(profile),
     record.keepsHome && exists(profile.home) ? keep(profile.home, keptHomeOf(record)) : removeUntrusted(profile.home),
     ...hostSockets().map((path) => revoke(path, profile.uid)),
@@ -48,6 +51,7 @@ export async function dismantle(record: RunRecord, wasInView = false): Promise<s
 async function clearRemains(record: RunRecord): Promise<string> {
   // Nothing ran before the account was made, and without it the UID may have become another's.
   if (await findAccount(record.profile.user)) await endProcesses(record.profile);
+  await logMissingExits(record.profile.name);
   return dismantle(record);
 }
 

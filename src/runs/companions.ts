@@ -88,3 +88,6 @@ export const awaitRelay = (relay: Companion, { profile }: RunRecord): Promise<vo
     if (relay.said.includes('cannot start')) throw new Problem(relay.said.split('\n')[0] as string);
     return (await relayStatus(profile.name)) !== undefined;
   });
+
+export const startRegistrar = ({ profile }: RunRecord): Companion =>
+  new Companion("the run's registrar", script('registrar.sh', profilePaths(profile.name).state));

@@ -55,12 +55,16 @@ export interface Passing {
 }
 
 export function environmentOf({ all, listed, named, excluded }: Passing, own: NodeJS.ProcessEnv): string[] {
-  const isPassed = (name: string): boolean =>
-    all
-      ? NAME.test(name) && !CALLERS_OWN.test(name) && !PROXY.test(name) && !TRUST_VARIABLES.includes(name)
-      : ALWAYS.test(name);
-  const inherited = Object.entries(own).flatMap(([name, value]) => (isPassed(name) ? `${name}=${value}` : []));
+  const nameOf = (variable: string): string => variable.replace(/=.*/s, '');
+  const isWanted = (name: string): boolean =>
+    NAME.test(name) &&
+    !CALLERS_OWN.test(name) &&
+    !PROXY.test(name) &&
+    ![...TRUST_VARIABLES, ...excluded].includes(name);
+  const inherited = Object.entries(own).flatMap(([name, value]) =>
+    all || ALWAYS.test(name) ? `${name}=${value}` : [],
+  );
   return [...inherited, ...listed]
-    .filter((variable) => !excluded.includes(variable.replace(/=.*/s, '')))
+    .filter((variable) => isWanted(nameOf(variable)))
     .concat(named.map((written) => parseVariable(written, own)));
 }

@@ -12,13 +12,14 @@ import { type Command, SYSTEM_PATH } from '../host/run.js';
 import { isAlive, type RunRecord } from '../host/run-records.js';
 import { type Profile, profileOf, type Site } from '../host/site.js';
 import { hostSockets } from '../host/view.js';
+import { applyLimits } from '../install/limits.js';
 import { requireReceipt } from '../install/receipt.js';
 import type { Policy } from '../policy/policy.js';
 import { readEnforced } from '../relay/settings.js';
 import { grant } from '../workspaces/grant.js';
 import { claim } from './claim.js';
 import { clearDeadRuns, dismantle, together } from './clear.js';
-import { awaitRelay, type Companion, startRelay } from './companions.js';
+import { awaitRelay, type Companion, startRegistrar, startRelay } from './companions.js';
 import { furnishLaunch, furnishRelay, furnishTrust } from './furnish.js';
 import { pruneRunLogs } from './prune-logs.js';
 import type { RunRequest } from './request.js';
@@ -66,6 +67,8 @@ async function grantDirectories({ profile }: RunRecord, { directory, readOnly, o
 class Supervisor {
   private readonly attendant = new Attendant();
   private readonly companions: Companion[] = [];
+  /** What starts under the lock, and need not be ready before it is let go. */
+  private awaited: (() => Promise<void>)[] = [];
   private record: RunRecord | undefined;
   private site: Site | undefined;
 
@@ -76,8 +79,8 @@ class Supervisor {
 
   async perform(): Promise<number> {
     try {
-      const [record, relay] = await quietly(() => this.setUp());
-      await together(this.hooks.fillHome?.(record.profile), awaitRelay(relay, record));
+      const record = await quietly(() => this.setUp());
+      await together(this.hooks.fillHome?.(record.profile), ...this.awaited.map((ready) => ready()));
       const exitCode = await this.attend(record);
       await this.hooks.takeHome?.(record.profile, exitCode);
       return exitCode;
@@ -88,7 +91,7 @@ class Supervisor {
     }
   }
 
-  private async setUp(): Promise<[RunRecord, Companion]> {
+  private async setUp(): Promise<RunRecord> {
     const { request } = this;
     const { site } = requireReceipt();
     this.site = site;
@@ -103,8 +106,11 @@ class Supervisor {
     furnishRelay(site, record, request, policy);
     await furnishLaunch(site, record);
     const relay = startRelay(record);
-    this.companions.push(relay);
+    const registrar = startRegistrar(record);
+    this.companions.push(relay, registrar);
+    this.awaited = [() => awaitRelay(relay, record), () => registrar.until(() => registrar.said.includes('ready'))];
     await together(
+      applyLimits(profile.name, policy),
       createAccount({ ...profile, role: 'sandbox' }),
       loadTables(site, record, policy, (holder) => this.companions.push(holder)),
       grantDirectories(record, request),
@@ -112,7 +118,7 @@ class Supervisor {
       furnishTrust(site, record),
     );
     pruneRunLogs();
-    return [record, relay];
+    return record;
   }
 
   private async attend(record: RunRecord): Promise<number> {

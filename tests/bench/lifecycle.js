@@ -19,3 +19,13 @@ export async function lifecycle(host) {
   report('First install, with its verify', install, 'ms', { atMost: 3000 });
   report('Verify', verify, 'ms', { atMost: 3000 });
 }
+
+export async function run(host) {
+  await host.must('git init -q project', { user: 'op' });
+  const { ours } = await timeCommands(
+    host,
+    { ours: 'cd ~/project && agentguard run -- true' },
+    { rounds: 21, user: 'op' },
+  );
+  report('`agentguard run -- true` in a new repository, with its clean-up', ours, 'ms', { atMost: 1000 });
+}
