@@ -134,8 +134,8 @@ export class Host {
   }
 
   /** Waits for a script to succeed. */
-  async until(script, options) {
-    const deadline = Date.now() + 30_000;
+  async until(script, { patience = 30_000, ...options } = {}) {
+    const deadline = Date.now() + patience;
     while ((await this.run(script, options)).code !== 0) {
       if (Date.now() > deadline) throw new Error(`never came true: ${script}`);
       await sleep(50);
