@@ -155,7 +155,10 @@ await t.test('its command', async (t) => {
   t.equal((await ending).code, 9, 'a signal reaches it');
 
   const { stderr } = await run('--keep', 'echo kept >~/file');
-  t.equal(await host.must(`cat ${/\/var\/lib\/agentguard-kept\/[\w-]+/.exec(stderr)}/file`), 'kept\n');
+  t.equal(
+    await host.must(`cat ${/\/var\/lib\/agentguard-kept\/[\w-]+/.exec(stderr)}/file; rm -r /var/lib/agentguard-kept`),
+    'kept\n',
+  );
 });
 
 await t.test('refusals', async (t) => {
