@@ -23,6 +23,9 @@ interface Answer extends Explanation, Omit<Decision, 'reason'> {
   error?: string;
 }
 
+/** A preset may bring a rule of the same text, but into another list. */
+const NO_PRESETS: Answer['reason'][] = ['deny-rule', 'ask-rule', 'approved-rule'];
+
 const PORTS: Record<string, number> = { http: 80, ws: 80, https: 443, wss: 443, ssh: 22, git: 9418 };
 
 /** Reads a URL, a host with or without a port, or git's user@host:path. */
@@ -107,13 +110,16 @@ async function explainUrl(
   const target = withRequest(policy, named, url, method);
   const answer = await judge(policy, target);
   const isAllowed = answer.verdict === 'allow';
-  const brought = policy.fromPresets.filter(({ entry }) => entry === answer.rule && answer.reason !== 'deny-rule');
+  const brought = policy.fromPresets.filter(
+    ({ entry }) => entry === answer.rule && !NO_PRESETS.includes(answer.reason),
+  );
   const presets = brought.map(({ preset }) => preset);
   process.exitCode = isAllowed ? 0 : 1;
   if (json)
     return printJson({ version: 1, host: target.host, port: target.port, ...target.request, ...answer, presets });
   const source = presets.length > 0 ? ` (preset ${presets.join(', ')})` : '';
-  print(`${isAllowed ? out.green('allowed') : out.red('denied')} ${authorityOf(target)}: ${answer.cause}${source}.`);
+  const refused = answer.reason === 'ask-rule' ? out.yellow('held') : out.red('denied');
+  print(`${isAllowed ? out.green('allowed') : refused} ${authorityOf(target)}: ${answer.cause}${source}.`);
   if (answer.error) print(`  The look-up of its name gave ${answer.error}, so its address was not checked.`);
   if (answer.command) print(`  Allow it with: ${answer.command}`);
 }

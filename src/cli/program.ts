@@ -1,6 +1,7 @@
 import { Command } from 'commander';
 import { packageVersion } from '../host/package.js';
 import { printable } from '../host/problem.js';
+import { addApprovals } from './approvals.js';
 import { addCa } from './ca.js';
 import { withExamples } from './command.js';
 import { addCompletion } from './completion.js';
@@ -46,6 +47,7 @@ export function createProgram(): Command {
     addExplain,
     addLogs,
     addLearn,
+    addApprovals,
     addWorkspace,
     addSecret,
     addCa,

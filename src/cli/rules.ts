@@ -3,10 +3,10 @@ import { idleRulesWarning } from '../host/external-proxy.js';
 import { Problem, REPAIR, usageProblem } from '../host/problem.js';
 import { type Changed, changePolicy } from '../install/change-policy.js';
 import { requireReceipt } from '../install/receipt.js';
-import { decide } from '../policy/decide.js';
+import { decide, type Reason } from '../policy/decide.js';
 import type { EditedList, PolicyEditor } from '../policy/edit.js';
 import { parseHostPort, parseRule } from '../policy/parse-rule.js';
-import { indexPolicy, type Policy, type PresetName, RULE_LISTS, type RuleList } from '../policy/policy.js';
+import { ASK_LISTS, indexPolicy, type Policy, type PresetName, RULE_LISTS, type RuleList } from '../policy/policy.js';
 import { exampleOf, type Rule, shellWord } from '../policy/rule.js';
 import type { Clients } from '../presets/recorded.js';
 import { readEnforced } from '../relay/settings.js';
@@ -81,16 +81,20 @@ async function change<T>({ profile, clients }: Wanted, edit: (editor: PolicyEdit
   return changed;
 }
 
+const RULED_BY: Partial<Record<Reason, string>> = { 'deny-rule': 'deny', 'ask-rule': 'ask' };
+
 function warnOfDenials(policy: Policy, texts: string[]): void {
-  if (policy.deny.length === 0) return;
+  if (policy.deny.length + policy.ask.length === 0) return;
   const indexed = indexPolicy(policy);
   const overruled = texts.map(parseRule).flatMap((rule) => {
     const decision = decide(indexed, exampleOf(rule));
-    return decision.reason === 'deny-rule' ? [{ text: rule.text, by: decision.rule ?? '' }] : [];
+    const list = RULED_BY[decision.reason];
+    return list ? [{ text: rule.text, list, by: decision.rule ?? '' }] : [];
   });
-  for (const { text, by } of overruled.slice(0, LISTED))
-    warn(`the deny rule ${by} comes before ${text}.`, `Lift it with: agentguard remove ${shellWord(by)}`);
-  if (overruled.length > LISTED) warn(`deny rules come before ${overruled.length - LISTED} more.`);
+  for (const { text, list, by } of overruled.slice(0, LISTED))
+    warn(`the ${list} rule ${by} comes before ${text}.`, `Lift it with: agentguard remove ${shellWord(by)}`);
+  if (overruled.length > LISTED)
+    warn(`${policy.ask.length > 0 ? 'deny and ask' : 'deny'} rules come before ${overruled.length - LISTED} more.`);
 }
 
 async function add(ruleList: RuleList, wanted: Wanted): Promise<void> {
@@ -125,7 +129,7 @@ function absence(text: string, { profile, presets }: Wanted): Problem {
 
 async function remove(wanted: Wanted): Promise<void> {
   const { result, policy } = await change(wanted, (editor) => {
-    const lists = [...RULE_LISTS, 'hostPorts', 'presets'] as const;
+    const lists = [...RULE_LISTS, ...ASK_LISTS, 'hostPorts', 'presets'] as const;
     const removed = lists.map((list) => ({ list, entries: editor.remove(list, entriesFor(list, wanted)) }));
     const found = new Set(removed.flatMap(({ entries }) => entries));
     const absent = lists.flatMap((list) => entriesFor(list, wanted)).find((text) => !found.has(text));

@@ -75,7 +75,7 @@ async function readValues(name: string, { proxy, clientSecretFile: file }: Optio
 
 function warnOfDenied(profile: string, { hosts }: SecretUse): void {
   const policy = indexPolicy(readEnforced(profile).policy);
-  for (const rule of hosts.filter((one) => decide(policy, exampleOf(one)).verdict === 'deny'))
+  for (const rule of hosts.filter((one) => decide(policy, exampleOf(one), 'request').verdict === 'deny'))
     warn(
       `the policy does not allow ${rule.text}, so the agent cannot use it there.`,
       `Allow it with: agentguard allow ${shellWord(rule.text)}`,

@@ -5,7 +5,7 @@ import { readBytes, rootOwned, unlessMissing } from '../host/files.js';
 import { profilePaths } from '../host/paths.js';
 import { Problem, quoted } from '../host/problem.js';
 import type { Policy } from '../policy/policy.js';
-import { openPlaceOf } from '../relay/policy-source.js';
+import { openPlaceOf } from '../relay/roots-alone.js';
 import type { FileSpec } from './tasks/file.js';
 
 function certificatesOf(path: string): string {

@@ -41,7 +41,7 @@ function listFor(denial: Denial, policy: IndexedPolicy, hostPorts: number[]): Pr
   if (reason === 'host-port') return hostPorts.includes(port) || port === 53 ? undefined : 'hostPorts';
   const target = { host, port, isAddress: isIP(host) > 0, cleartext: reason === 'tls-required' || port === 80 };
   const decision = decide(policy, target);
-  if (decision.verdict === 'deny') return decision.reason === 'deny-rule' ? undefined : 'allow';
+  if (decision.verdict === 'deny') return ['deny-rule', 'ask-rule'].includes(decision.reason) ? undefined : 'allow';
   if (reason !== 'private-address' || !address || !isIP(address)) return undefined;
   return guard(policy, target, decision, { address, isOwn: false }).reason === reason ? 'private' : undefined;
 }

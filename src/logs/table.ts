@@ -1,5 +1,6 @@
 import { printable } from '../host/problem.js';
 import { authorityOf } from '../policy/target.js';
+import { isHeld } from '../relay/decision-log.js';
 import { countOf, type Line } from './line.js';
 
 /** Fixed, so that a row can be printed as soon as it is read. */
@@ -16,7 +17,8 @@ export function localTime(time: string): string {
   return shifted.toJSON()?.slice(0, 19).replace('T', ' ') ?? printable(time);
 }
 
-function detailOf({ reason, rule, address, opened, error, port }: Line): string | undefined {
+function detailOf({ reason, rule, address, opened, error, port, limit }: Line): string | undefined {
+  if (limit) return rule ? `${rule}: ${limit}` : limit;
   if (reason === 'host-port') return `agentguard allow --host-port ${port}`;
   if (reason === 'flood' || reason === 'overflow') return 'too many destinations to name';
   if (reason === 'private-address' || reason === 'forbidden-address') return address;
@@ -24,16 +26,29 @@ function detailOf({ reason, rule, address, opened, error, port }: Line): string 
   return error ? `the look-up gave ${error}` : rule;
 }
 
+function verdictOf(line: Line): string {
+  if (isHeld(line)) return 'held';
+  return line.verdict === 'deny' ? 'blocked' : line.warning ? 'warning' : 'allowed';
+}
+
 export function rowOf(line: Line): string {
-  const { time, verdict, via = '-', protocol, host = '-', port, reason, since } = line;
+  const { time, via = '-', protocol, host = '-', port, reason, since } = line;
   const request = line.path && `${line.method} ${line.path}`;
   const secrets = line.secrets && `with ${line.secrets}`;
-  const details = [line.warning, request, secrets, detailOf(line), since && `summed since ${localTime(since)}`]
+  const approval = line.approval && `request ${line.approval}${line.by ? `, answered by ${line.by}` : ''}`;
+  const details = [
+    line.warning,
+    request,
+    secrets,
+    detailOf(line),
+    approval,
+    since && `summed since ${localTime(since)}`,
+  ]
     .filter(Boolean)
     .join('; ');
   return lineUp([
     localTime(time),
-    verdict === 'deny' ? 'blocked' : line.warning ? 'warning' : 'allowed',
+    verdictOf(line),
     `${via}${protocol ? ` ${protocol}` : ''}`,
     `${countOf(line)}`,
     port === undefined ? host : authorityOf({ host, port }),

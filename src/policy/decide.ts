@@ -1,6 +1,6 @@
 import { bitsOf, reachOf, unwrap } from './address.js';
 import { isAmbiguous, mayMatch, surelyMatches } from './path.js';
-import type { IndexedPolicy, Policy, Verdict } from './policy.js';
+import type { HostLimit, IndexedPolicy, Policy, Verdict } from './policy.js';
 import { isWebPort, type Rule } from './rule.js';
 import type { RuleSet } from './rule-set.js';
 import type { Host, Target } from './target.js';
@@ -10,6 +10,10 @@ export type Reason =
   | 'allow-rule'
   | 'private-rule'
   | 'deny-rule'
+  | 'ask-rule'
+  | 'approved'
+  | 'approved-rule'
+  | 'stand-in'
   | 'default'
   | 'address-literal'
   | 'tls-required'
@@ -34,18 +38,28 @@ const hasPathsOn = (rule: Rule, port: number): boolean =>
 const takes = ({ methods }: Rule, method: string): boolean =>
   !methods || methods.includes(method) || (method === 'HEAD' && methods.includes('GET'));
 
-function denial(policy: IndexedPolicy, target: Target): Decision | undefined {
+const coversPort = (rule: Rule, port: number): boolean => !rule.port || rule.port === port;
+
+/** The rule that may mean a target, however a server reads it. */
+function findWarily(rules: RuleSet, target: Target, among: (rule: Rule) => boolean = () => true): Rule | undefined {
+  if (rules.isEmpty) return undefined;
   const { port, request } = target;
   const closes = (rule: Rule): boolean =>
-    rule.path
+    among(rule) &&
+    (rule.path
       ? request !== undefined &&
         hasPathsOn(rule, port) &&
         takes(rule, request.method) &&
         mayMatch(rule.path, request.path)
-      : !rule.port || rule.port === port;
-  const rule =
-    policy.deny.find(target, closes) ??
-    (target.isAddress ? policy.deny.find({ host: unwrap(target.host), isAddress: true }, closes) : undefined);
+      : coversPort(rule, port));
+  return (
+    rules.find(target, closes) ??
+    (target.isAddress ? rules.find({ host: unwrap(target.host), isAddress: true }, closes) : undefined)
+  );
+}
+
+function denial(policy: IndexedPolicy, target: Target): Decision | undefined {
+  const rule = findWarily(policy.deny, target);
   return rule && { verdict: 'deny', reason: 'deny-rule', rule: rule.text };
 }
 
@@ -73,11 +87,40 @@ function fallback(policy: IndexedPolicy, target: Target): Decision {
   return { verdict: 'deny', reason: target.isAddress ? 'address-literal' : 'default' };
 }
 
-/** Judges a target by what the client asked for, before any look-up. */
-export function decide(policy: IndexedPolicy, target: Target): Decision {
-  if (target.request && isAmbiguous(target.request.path)) return { verdict: 'deny', reason: 'ambiguous-path' };
-  return denial(policy, target) ?? grant(policy, target, admits(target)) ?? fallback(policy, target);
+/** What an operator has approved once. To approve a connection is not to approve a request that a path rule holds. */
+export type Consent = 'connection' | 'request';
+
+/** The ask rule that holds a target. One with a path comes first, since it is the harder to lift. */
+export const askRuleFor = (policy: IndexedPolicy, target: Target): Rule | undefined =>
+  findWarily(policy.ask, target, ({ path }) => path !== undefined) ?? findWarily(policy.ask, target);
+
+/** Its verdict is a denial until someone approves, so a caller that knows nothing of asking lets nothing out. */
+const held = ({ text }: Rule): Decision => ({ verdict: 'deny', reason: 'ask-rule', rule: text });
+
+function question(policy: IndexedPolicy, target: Target, consent: Consent | undefined): Decision | undefined {
+  const rule = askRuleFor(policy, target);
+  if (!rule) return undefined;
+  if (consent === 'request' || (consent && !rule.path))
+    return { verdict: 'allow', reason: 'approved', rule: rule.text };
+  const lifts = (one: Rule): boolean => (one.path ? target.request !== undefined : !rule.path) && admits(target)(one);
+  const standing = policy.approved.find(target, lifts);
+  return standing ? { verdict: 'allow', reason: 'approved-rule', rule: standing.text } : held(rule);
 }
+
+/** Judges a target by what the client asked for, before any look-up. */
+export function decide(policy: IndexedPolicy, target: Target, consent?: Consent): Decision {
+  if (target.request && isAmbiguous(target.request.path)) return { verdict: 'deny', reason: 'ambiguous-path' };
+  const ruled = denial(policy, target) ?? question(policy, target, consent) ?? grant(policy, target, admits(target));
+  if (ruled) return ruled;
+  const decision = fallback(policy, target);
+  if (decision.verdict === 'allow' || target.request) return decision;
+  // A connection that no rule allows may yet carry a request that can be asked about.
+  const inside = policy.ask.find(target, (rule) => rule.path !== undefined && hasPathsOn(rule, target.port));
+  return inside ? held(inside) : decision;
+}
+
+export const limitsFor = (policy: IndexedPolicy, target: Target): HostLimit[] =>
+  policy.hostLimits.filter(({ hosts }) => findWarily(hosts, target)).map(({ limit }) => limit);
 
 /** Whether a target's requests must be judged one by one. Only then does it carry its request. */
 export const hasPathRules = (policy: IndexedPolicy, target: Target): boolean =>
@@ -104,10 +147,12 @@ export function decideLookUp(policy: IndexedPolicy, name: string): Decision {
   const host = { host: name, isAddress: false };
   const isOpen = (rule: Rule): boolean =>
     (rule.port ? [rule.port] : [80, 443]).some((port) => !denial(policy, { ...host, port }));
-  return (
-    denial(policy, { ...host, port: 0 }) ??
-    grant(policy, host, isOpen) ?? { verdict: policy.default, reason: 'default' }
-  );
+  const denied = denial(policy, { ...host, port: 0 });
+  if (denied) return denied;
+  const decision = grant(policy, host, isOpen) ?? { verdict: policy.default, reason: 'default' };
+  // The real look-up of a name that waits for approval would carry data out before it.
+  const asking = policy.ask.find(host, (rule) => decision.verdict === 'deny' || !(rule.path || rule.port));
+  return asking ? { verdict: 'allow', reason: 'stand-in', rule: asking.text } : decision;
 }
 
 export interface Candidate {
@@ -124,7 +169,11 @@ export function guard(policy: IndexedPolicy, target: Target, allowed: Decision, 
   const reach = candidate.isOwn ? 'local' : reachOf(candidate.address);
   if (reach === 'public') return allowed;
   if (reach === 'private') {
-    const named = allowed.reason === 'private-rule' || grant(policy, endpoint, admits(target));
+    const isApproved = allowed.reason === 'approved' || allowed.reason === 'approved-rule';
+    const named =
+      allowed.reason === 'private-rule' ||
+      (isApproved && (target.isAddress || policy.private.find(target, admits(target)))) ||
+      grant(policy, endpoint, admits(target));
     return named ? allowed : { verdict: 'deny', reason: 'private-address' };
   }
   // A range that happens to hold a metadata service or this machine does not open it. Only its very address does.

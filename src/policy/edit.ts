@@ -1,10 +1,10 @@
 import { type Document, isAlias, isNode, isScalar, isSeq, type Node, YAMLSeq } from 'yaml';
 import { parseRule } from './parse-rule.js';
-import type { RuleList } from './policy.js';
+import type { AskList, RuleList } from './policy.js';
 import { parsePresetName } from './preset-name.js';
 
 /** A list that commands edit. Its entries are given and compared as normalised text. */
-export type EditedList = RuleList | 'hostPorts' | 'presets';
+export type EditedList = RuleList | AskList | 'hostPorts' | 'presets';
 
 /** Changes the lists of a valid policy and keeps the operator's comments. */
 export class PolicyEditor {

@@ -2,8 +2,9 @@ import type { Document } from 'yaml';
 import { decode } from './decode.js';
 import { type Fault, FileProblem } from './faults.js';
 import { readNameServer } from './name-server.js';
+import { readApprovals, readRateLimits, type WrittenPacing } from './pacing.js';
 import { parseHostPort, parseRule, RuleProblem } from './parse-rule.js';
-import { AUDIT_BYTES, POLICY_VERSION, type Policy, type RuleList, type Verdict } from './policy.js';
+import { type AskList, AUDIT_BYTES, POLICY_VERSION, type Policy, type RuleList, type Verdict } from './policy.js';
 import { parsePresetName } from './preset-name.js';
 import { LIMIT_PARSERS, type Limits } from './resources.js';
 import type { Rule } from './rule.js';
@@ -11,7 +12,7 @@ import { parseFilePath, parseHostRule, parseProxyUrl } from './settings.js';
 import { Reader, Source, shapeFaults, syntaxFaults } from './source.js';
 
 /** The policy as the schema admits it. */
-interface Written extends Partial<Record<RuleList, string[] | null>> {
+interface Written extends WrittenPacing, Partial<Record<RuleList | AskList, string[] | null>> {
   default?: Verdict;
   presets?: string[] | null;
   transparent?: boolean;
@@ -22,7 +23,6 @@ interface Written extends Partial<Record<RuleList, string[] | null>> {
   upstreamCa?: string | string[] | null;
   upstreamProxy?: string | { url: string; auth?: string; ca?: string; bypass?: string[] | null } | null;
   limits?: Partial<Record<keyof Limits, string | number>> | null;
-  rateLimits?: Policy['rateLimits'] | null;
 }
 
 function readInspection(
@@ -91,13 +91,16 @@ export function parsePolicy(bytes: Uint8Array, file: string): PolicyFile {
     allow: reader.list(['allow'], written.allow, readRule),
     deny: reader.list(['deny'], written.deny, readRule),
     private: reader.list(['private'], written.private, readRule),
+    ask: reader.list(['ask'], written.ask, readRule),
+    approved: reader.list(['approved'], written.approved, readRule),
     hostPorts: reader.list(['hostPorts'], written.hostPorts, (port) => parseHostPort(`${port}`)),
     transparent: written.transparent ?? true,
     dnsServers: reader.list(['dnsServers'], written.dnsServers, readNameServer),
     ...readInspection(reader, written),
     ...readUpstreamProxy(reader, written),
     limits: readLimits(reader, written),
-    rateLimits: written.rateLimits ?? {},
+    rateLimits: readRateLimits(reader, written),
+    approvals: readApprovals(reader, written),
     presets: reader.list(['presets'], written.presets, parsePresetName),
     fromPresets: [],
   };

@@ -8,6 +8,10 @@ export const POLICY_VERSION = 1;
 export const RULE_LISTS = ['allow', 'deny', 'private'] as const;
 export type RuleList = (typeof RULE_LISTS)[number];
 
+/** `ask` holds what it names for an operator, and `approved` is what an operator has answered for good. */
+export const ASK_LISTS = ['ask', 'approved'] as const;
+export type AskList = (typeof ASK_LISTS)[number];
+
 export const PRESET_NAMES = [
   'claude',
   'codex',
@@ -42,8 +46,25 @@ export interface UpstreamProxy {
   bypass: Rule[];
 }
 
+export interface ApprovalSettings {
+  /** In seconds. */
+  timeout: number;
+  /** A program and its arguments, or nothing. */
+  notify: string[];
+}
+
+export const MEASURES = ['connections', 'requests', 'upload'] as const;
+export type Measure = (typeof MEASURES)[number];
+
+/** The most that all the hosts of one rule may get together. `upload` is in bytes. */
+export interface HostLimit extends Partial<Record<Measure, number>> {
+  host: Rule;
+  /** In seconds. */
+  per: number;
+}
+
 /** A policy that has validated, as plain data. Stored as JSON, it is what the relay enforces. */
-export interface Policy extends Record<RuleList, Rule[]> {
+export interface Policy extends Record<RuleList | AskList, Rule[]> {
   version: typeof POLICY_VERSION;
   default: Verdict;
   transparent: boolean;
@@ -54,7 +75,8 @@ export interface Policy extends Record<RuleList, Rule[]> {
   upstreamCa: string[];
   upstreamProxy?: UpstreamProxy;
   limits: Limits;
-  rateLimits: { launchesPerHour?: number };
+  rateLimits: { launchesPerHour?: number; hosts?: HostLimit[] };
+  approvals: ApprovalSettings;
   presets: PresetName[];
   /** Empty until the presets have been expanded into the lists. */
   fromPresets: PresetEntry[];
@@ -66,6 +88,8 @@ export const EMPTY_POLICY: Policy = {
   allow: [],
   deny: [],
   private: [],
+  ask: [],
+  approved: [],
   hostPorts: [],
   transparent: true,
   dnsServers: [],
@@ -74,6 +98,7 @@ export const EMPTY_POLICY: Policy = {
   upstreamCa: [],
   limits: {},
   rateLimits: {},
+  approvals: { timeout: 120, notify: [] },
   presets: [],
   fromPresets: [],
 };
@@ -90,6 +115,7 @@ const SETTINGS = [
   'upstreamProxy',
   'limits',
   'rateLimits',
+  'approvals',
 ] as const;
 
 /** The keys that no command edits, where they differ from an empty policy's. */
@@ -100,8 +126,10 @@ export const changedSettings = (policy: Policy): [string, unknown][] =>
   ]);
 
 /** A policy ready to decide with. */
-export interface IndexedPolicy extends Record<RuleList | 'withPaths' | 'inspect' | 'audit' | 'bypass', RuleSet> {
+export interface IndexedPolicy
+  extends Record<RuleList | AskList | 'withPaths' | 'inspect' | 'audit' | 'bypass', RuleSet> {
   default: Verdict;
+  hostLimits: { limit: HostLimit; hosts: RuleSet }[];
 }
 
 export const indexPolicy = (policy: Policy): IndexedPolicy => ({
@@ -109,8 +137,16 @@ export const indexPolicy = (policy: Policy): IndexedPolicy => ({
   allow: new RuleSet(policy.allow),
   deny: new RuleSet(policy.deny),
   private: new RuleSet(policy.private),
-  withPaths: new RuleSet(RULE_LISTS.flatMap((list) => policy[list].filter(({ path }) => path))),
-  inspect: new RuleSet(policy.inspect.concat(policy.audit.hosts)),
+  ask: new RuleSet(policy.ask),
+  approved: new RuleSet(policy.approved),
+  withPaths: new RuleSet([...RULE_LISTS, ...ASK_LISTS].flatMap((list) => policy[list].filter(({ path }) => path))),
+  hostLimits: (policy.rateLimits.hosts ?? []).map((limit) => ({ limit, hosts: new RuleSet([limit.host]) })),
+  inspect: new RuleSet([
+    ...policy.inspect,
+    ...policy.audit.hosts,
+    // Requests that the relay cannot see, it cannot count.
+    ...(policy.rateLimits.hosts ?? []).filter(({ requests }) => requests).map(({ host }) => host),
+  ]),
   audit: new RuleSet(policy.audit.hosts),
   bypass: new RuleSet(policy.upstreamProxy?.bypass ?? []),
 });

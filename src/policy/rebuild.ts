@@ -1,6 +1,6 @@
 import { parseDocument } from 'yaml';
 import { PolicyEditor } from './edit.js';
-import { changedSettings, type Policy, RULE_LISTS } from './policy.js';
+import { ASK_LISTS, changedSettings, type Policy, RULE_LISTS } from './policy.js';
 
 /** A file that means the same as a compiled policy, written into a template with no rules. */
 export function rebuildPolicy(policy: Policy, template: string): string {
@@ -10,7 +10,7 @@ export function rebuildPolicy(policy: Policy, template: string): string {
   const editor = new PolicyEditor(document);
   editor.add('presets', policy.presets);
   const brought = new Set(policy.fromPresets.map(({ list, entry }) => `${list} ${entry}`));
-  for (const list of [...RULE_LISTS, 'hostPorts'] as const) {
+  for (const list of [...RULE_LISTS, ...ASK_LISTS, 'hostPorts'] as const) {
     const entries = policy[list].map((one) => (typeof one === 'number' ? `${one}` : one.text));
     editor.add(
       list,

@@ -22,8 +22,10 @@ export class RuleSet {
   private readonly patterns = new Map<string, Pattern[]>();
   private readonly networks = new Map<string, AddressRule[]>();
   private readonly prefixes: number[];
+  readonly isEmpty: boolean;
 
   constructor(rules: readonly Rule[]) {
+    this.isEmpty = rules.length === 0;
     const prefixes = new Set<number>();
     for (const rule of rules) {
       if ('network' in rule) {
@@ -42,6 +44,7 @@ export class RuleSet {
 
   /** The most specific rule that names the host and passes the test. */
   find({ host, isAddress }: Host, applies: (rule: Rule) => boolean): Rule | undefined {
+    if (this.isEmpty) return undefined;
     return isAddress ? this.findAddress(host, applies) : this.findName(host, applies);
   }
 

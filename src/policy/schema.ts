@@ -20,6 +20,21 @@ export const policySchema = {
     allow: rules('Hosts that the sandbox may reach.'),
     deny: rules('Hosts that it may not reach, whatever else allows them.'),
     private: rules('Allowed hosts whose names may resolve to private addresses.'),
+    ask: rules('Hosts and requests that wait for an operator, whatever allows them.'),
+    approved: rules('What an ask rule would hold, and an operator has approved for good.'),
+    approvals: {
+      description: 'How an operator is asked.',
+      type: ['object', 'null'],
+      additionalProperties: false,
+      properties: {
+        timeout: { description: 'After this long, such as 2m, silence is a denial.', type: ['string', 'integer'] },
+        notify: {
+          description: 'A program, by its whole path, and its arguments. It is run for each held request.',
+          type: ['array', 'null'],
+          items: { type: 'string', pattern: '^[^\\u0000]*$' },
+        },
+      },
+    },
     hostPorts: {
       description: "This machine's own TCP services that the sandbox may use.",
       type: ['array', 'null'],
@@ -78,7 +93,7 @@ export const policySchema = {
       },
     },
     rateLimits: {
-      description: 'How often the sandbox may be started.',
+      description: 'How often the sandbox may be started, and how much it may send to a host.',
       type: ['object', 'null'],
       additionalProperties: false,
       properties: {
@@ -87,6 +102,27 @@ export const policySchema = {
           type: 'integer',
           minimum: 1,
           maximum: 100_000,
+        },
+        hosts: {
+          description: 'Limits for hosts. Every entry that names a host applies to it.',
+          type: ['array', 'null'],
+          items: {
+            type: 'object',
+            required: ['host'],
+            additionalProperties: false,
+            properties: {
+              host: { description: 'A rule. The hosts that it names share the limit.', type: 'string' },
+              connections: { description: 'Connections.', type: 'integer', minimum: 1, maximum: 1_000_000_000 },
+              requests: {
+                description: 'Requests. The host is inspected.',
+                type: 'integer',
+                minimum: 1,
+                maximum: 1_000_000_000,
+              },
+              upload: { description: 'Bytes sent, such as 10m.', type: ['string', 'integer'] },
+              per: { description: 'In any period of this length. Without it, 1h.', type: ['string', 'integer'] },
+            },
+          },
         },
       },
     },

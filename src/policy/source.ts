@@ -12,10 +12,14 @@ type Place = (string | number)[];
 
 interface Schema {
   properties?: Record<string, Schema | object>;
+  items?: Schema | object;
 }
 
 const keysAt = (place: Place): string[] =>
-  Object.keys(place.reduce<Schema>((schema, key) => schema.properties?.[key] ?? {}, policySchema).properties ?? {});
+  Object.keys(
+    place.reduce<Schema>((schema, key) => schema.properties?.[key] ?? schema.items ?? {}, policySchema).properties ??
+      {},
+  );
 
 /** The operator's file: its YAML, with comments, and the line that each value stands on. */
 export class Source {
@@ -87,7 +91,7 @@ function keyFault(source: Source, key: string, place: Place): Fault {
   const keys = keysAt(place);
   const likely = likelyWord(key, keys);
   const fix = likely ? `Did you mean "${likely}"?` : `The keys are ${keys.join(', ')}.`;
-  const kind = place.length > 0 ? `a key of "${place.at(-1)}"` : 'a policy key';
+  const kind = place.length > 0 ? `a key of "${place.findLast((part) => !/^\d+$/.test(`${part}`))}"` : 'a policy key';
   return { line: source.lineOfKey(key, place), message: `${quoted(key)} is not ${kind}.`, fix };
 }
 

@@ -3,16 +3,21 @@ import { createInterface } from 'node:readline';
 import { messageOf } from '../host/problem.js';
 import type { LivePolicy, Trial } from './live-policy.js';
 import { ignore } from './pipe.js';
+import type { Answer, Waiting } from './waiting.js';
 
 export type ControlRequest =
   | { ask: 'status' }
   | { ask: 'reload' }
+  | { ask: 'waiting' }
+  | { ask: 'answer'; answer: Answer }
   | { ask: 'trial'; trial: Trial }
   /** From a run's supervisor: what the keeper would hand over for a profile. */
   | { ask: 'refusals'; listings: string };
 
 export interface Controls {
   reload(): void;
+  waiting(): Waiting[];
+  answer(answer: Answer): boolean;
   logRefusals(listings: string): void;
 }
 
@@ -21,6 +26,9 @@ export interface ControlReply {
   /** Of the policy in force. */
   digest: string;
   error?: string;
+  waiting?: Waiting[];
+  /** The request was still waiting. */
+  isAnswered?: boolean;
 }
 
 /** One JSON line each way, on a socket that only root can reach. A trial lasts as long as its connection. */
@@ -29,16 +37,18 @@ export function createControlServer(policy: LivePolicy, controls: Controls): Ser
     socket.on('error', ignore);
     const lines = createInterface({ input: socket }).on('error', ignore);
     lines.on('line', (line) => {
-      let error: string | undefined;
+      const said: Partial<ControlReply> = {};
       try {
         const request: ControlRequest = JSON.parse(line);
         if (request.ask === 'reload') controls.reload();
+        if (request.ask === 'waiting') said.waiting = controls.waiting();
+        if (request.ask === 'answer') said.isAnswered = controls.answer(request.answer);
         if (request.ask === 'refusals') controls.logRefusals(request.listings);
         if (request.ask === 'trial') socket.once('close', policy.begin(request.trial));
       } catch (failure) {
-        error = messageOf(failure);
+        said.error = messageOf(failure);
       }
-      const reply: ControlReply = { pid: process.pid, digest: policy.digest, error };
+      const reply: ControlReply = { pid: process.pid, digest: policy.digest, ...said };
       socket.write(`${JSON.stringify(reply)}\n`);
     });
   });

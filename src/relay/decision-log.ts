@@ -8,9 +8,13 @@ export const LOG_VERSION = 1;
 /** Denials that come from the bytes on the wire and not from a rule. */
 export type WireReason = 'bad-request' | 'name-mismatch';
 
+/** Denials of what a rule would have let out, given an answer or room. */
+export type PacingReason =
+  'ask-denied' | 'ask-timeout' | 'ask-withdrawn' | 'too-many-held' | 'rate-limit' | 'count-failed';
+
 export interface Entry {
   verdict: Verdict;
-  reason: Reason | WireReason;
+  reason: Reason | WireReason | PacingReason;
   rule?: string;
   via: 'connect' | 'http' | 'redirect' | 'dns' | 'relay';
   /** Of an HTTP request, or the type of a DNS query. */
@@ -30,6 +34,14 @@ export interface Entry {
   opened?: string;
   /** Why an allowed name could not be looked up. */
   error?: string;
+  /** The id under which it was held. */
+  approval?: string;
+  /** The operator who answered. */
+  by?: string;
+  /** The rate limit that it would have passed, or why that could not be counted. */
+  limit?: string;
+  /** Seconds until that has room. */
+  retryAfter?: number;
   /** The traffic was verify's own. */
   trial?: true;
 }
@@ -48,6 +60,9 @@ export interface Logged extends Omit<Entry, 'reason' | 'via'> {
   /** On a line that sums up a flood, the time of the first denial in it. */
   since?: string;
 }
+
+/** The line says that a request is waiting. A later one says what became of it. */
+export const isHeld = ({ reason, count }: Logged): boolean => reason === 'ask-rule' && count === 0;
 
 export interface Log {
   /** Says whether the entry is accounted for. */

@@ -1,5 +1,6 @@
 import { bracketed, parseAuthority, type Target } from '../policy/target.js';
 import type { Entry } from './decision-log.js';
+import type { Approval } from './gate.js';
 import type { Call } from './http/message.js';
 
 /** How a connection came to the HTTP server, where it was not made to the proxy itself. */
@@ -9,6 +10,8 @@ export interface Carrier {
   port: number;
   /** What its tunnel was opened for. */
   opened?: Target;
+  /** Of its tunnel. */
+  approval?: Approval;
   /** The relay has opened its TLS. */
   isInspected?: true;
 }

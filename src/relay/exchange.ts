@@ -2,11 +2,12 @@ import { isListed } from '../policy/decide.js';
 import { webSocketFraming } from '../secrets/framing.js';
 import { Masking } from '../secrets/masking.js';
 import type { Masks } from '../secrets/masks.js';
-import type { Pass } from './gate.js';
+import type { Arrival, Pass } from './gate.js';
 import { fieldLines } from './http/head.js';
 import { type Call, type Caller, isWhole, type Listener, type Reply } from './http/message.js';
 import { Recording } from './inspect/audit.js';
 import { askForReadable, decodeReply, maskReply } from './inspect/readable-reply.js';
+import { type Meter, meterBody, metered } from './meter.js';
 import { ignore, join } from './pipe.js';
 import { unreachable } from './refusal.js';
 import type { Relay } from './relay.js';
@@ -16,6 +17,7 @@ export class Exchange implements Listener {
   private readonly isMasked: boolean;
   private readonly recording: Recording | undefined;
   private cancel = ignore;
+  private isCut = false;
   private reply: Reply | undefined;
 
   constructor(
@@ -23,6 +25,7 @@ export class Exchange implements Listener {
     private readonly pass: Pass,
     call: Call,
     private readonly caller: Caller,
+    private readonly arrival: Arrival,
   ) {
     const { gate, vault, policy, audit } = relay;
     const { target } = pass;
@@ -32,6 +35,7 @@ export class Exchange implements Listener {
     if (isListed(policy.current.audit, target))
       this.recording = new Recording(target, call, policy.settings.audit.maxBytes, vault);
     if (this.isMasked || this.recording) askForReadable(call);
+    if (pass.isMetered) meterBody(call, this.meter);
     const release = gate.hold(pass, () => caller.abort());
     caller.onOver = (): void => {
       release();
@@ -42,7 +46,7 @@ export class Exchange implements Listener {
   }
 
   send(call: Call): void {
-    if (!this.caller.isOver) this.cancel = this.relay.upstream.request(this.pass, call, this);
+    if (!this.caller.isOver && !this.isCut) this.cancel = this.relay.upstream.request(this.pass, call, this);
   }
 
   onContinue(): void {
@@ -50,7 +54,7 @@ export class Exchange implements Listener {
   }
 
   onError(error: unknown): void {
-    this.caller.answer(unreachable(this.pass.target, error).reply);
+    if (!this.isCut) this.caller.answer(unreachable(this.pass.target, error).reply);
   }
 
   onReply(reply: Reply): void {
@@ -71,8 +75,19 @@ export class Exchange implements Listener {
     // Bytes flow freely only now that the server has agreed.
     const client = this.caller.takeOver();
     client.write(`HTTP/1.1 101 ${reply.phrase}\r\n${fieldLines(reply.headers)}\r\n`, 'latin1');
-    join(client, reply.socket, this.isMasked ? new Masking(this.masks, webSocketFraming()) : undefined);
+    const masking = this.isMasked ? new Masking(this.masks, webSocketFraming()) : undefined;
+    join(client, reply.socket, masking, this.pass.isMetered ? metered(this.meter) : undefined);
   }
+
+  private readonly meter: Meter = (bytes) => {
+    const refusal = this.relay.gate.meter(this.pass, this.arrival, bytes);
+    if (!refusal) return true;
+    this.isCut = true;
+    this.cancel();
+    if (this.reply) this.caller.abort();
+    else this.caller.answer(refusal.reply);
+    return false;
+  };
 
   private readonly masks = (): Masks => this.relay.vault.masks;
 }

@@ -14,7 +14,7 @@ export interface Explanation {
 
 type Explained = Pick<
   Entry,
-  'verdict' | 'reason' | 'rule' | 'address' | 'opened' | 'host' | 'port' | 'method' | 'path'
+  'verdict' | 'reason' | 'rule' | 'address' | 'opened' | 'host' | 'port' | 'method' | 'path' | 'limit'
 >;
 
 /** Port 53 is the relay's to answer. */
@@ -57,6 +57,25 @@ function byReason(entry: Explained, wanted: string): Explanation {
   const { rule = '', address } = entry;
   const allow = `agentguard allow ${wanted}`;
   switch (entry.reason) {
+    case 'ask-rule':
+    case 'stand-in':
+      return { cause: `the rule ${rule} holds it until an operator approves` };
+    case 'approved':
+      return { cause: 'an operator approved it' };
+    case 'approved-rule':
+      return { cause: `the rule ${rule} approves it for good` };
+    case 'ask-denied':
+      return { cause: 'an operator denied it' };
+    case 'ask-timeout':
+      return { cause: `the rule ${rule} held it, and no operator answered in time` };
+    case 'ask-withdrawn':
+      return { cause: 'the client hung up while it was held' };
+    case 'too-many-held':
+      return { cause: 'too many requests are waiting for an operator already' };
+    case 'rate-limit':
+      return { cause: `it would pass the rate limit for ${rule}, of ${entry.limit}` };
+    case 'count-failed':
+      return { cause: 'its rate limit cannot be counted' };
     case 'allow-rule':
     case 'private-rule':
       return { cause: `the rule ${rule} allows it` };

@@ -45,7 +45,7 @@ export class FloodGuard implements Log {
   constructor(private readonly log: Log) {}
 
   write(entry: Logged): boolean {
-    if (entry.verdict === 'allow' || entry.trial) return this.log.write(entry);
+    if (entry.verdict === 'allow' || entry.trial || entry.by) return this.log.write(entry);
     const key = keyOf(entry);
     // One client that retries for ever must not use up the lines of a host that is blocked later.
     if (!this.lines.take(this.written.has(key) ? BURST / 2 : 0)) return this.count(key, entry);
@@ -71,9 +71,11 @@ export class FloodGuard implements Log {
 
   private count(key: string, entry: Logged): true {
     const count = entry.count ?? 1;
+    if (count === 0) return true;
     const sum = this.sums.get(key);
     if (sum) sum.count += count;
-    else if (this.sums.size < KEYS_KEPT) this.sums.set(key, { ...entry, method: undefined, path: undefined, count });
+    else if (this.sums.size < KEYS_KEPT)
+      this.sums.set(key, { ...entry, method: undefined, path: undefined, approval: undefined, count });
     else this.unnamed += count;
     if (!this.since) this.schedule();
     return true;

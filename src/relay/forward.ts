@@ -1,11 +1,14 @@
 // One HTTP request: judge it, record it, and only then put the secrets in.
+
 import { hasPathRules } from '../policy/decide.js';
 import { parseAuthority } from '../policy/target.js';
 import { type Carrier, type Destination, destinationOf } from './destination.js';
 import { Exchange } from './exchange.js';
-import type { Arrival, Asked, Gate } from './gate.js';
-import type { Call, Caller } from './http/message.js';
+import type { Arrival, Gate } from './gate.js';
+import { type Call, type Caller, isWhole } from './http/message.js';
 import { Injection } from './inspect/injection.js';
+import type { Asked } from './judge.js';
+import { openingSizeOf } from './meter.js';
 import { isRefusal, type Refusal } from './refusal.js';
 import type { Relay } from './relay.js';
 
@@ -55,7 +58,14 @@ export async function forward(relay: Relay, call: Call, caller: Caller, carrier:
   const injection = vault.held.length > 0 ? new Injection(vault, target, { path, headers: call.headers }) : undefined;
   if (injection?.names.length) arrival.secrets = injection.names;
   if (injection?.isMisplaced) arrival.warning = 'misplaced-placeholder';
-  const pass = await gate.admit(target, arrival, askedBy(call, path));
+  const pass = await gate.admit(target, arrival, {
+    asked: askedBy(call, path),
+    approval: carrier?.approval,
+    onHangUp: (gone) => caller.onHangUp(gone),
+    // Outside a tunnel, each request may go to another host, and so stands for a connection too.
+    cost: () => ({ requests: 1, upload: openingSizeOf(call), ...(!carrier?.opened && { connections: 1 }) }),
+    announced: isWhole(call.body) ? 0 : call.length,
+  });
   if (isRefusal(pass)) return caller.answer(pass.reply);
   if (caller.isOver) return;
 
@@ -78,7 +88,7 @@ export async function forward(relay: Relay, call: Call, caller: Caller, carrier:
       target,
     ),
   );
-  const exchange = new Exchange(relay, pass, call, caller);
+  const exchange = new Exchange(relay, pass, call, caller, arrival);
   const outgoing = injection && arrival.secrets ? await injection.apply(call) : call;
   if (isRefusal(outgoing)) caller.answer(outgoing.reply);
   else exchange.send(outgoing);

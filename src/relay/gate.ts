@@ -1,6 +1,7 @@
-import { codeOf } from '../host/problem.js';
+import { codeOf, messageOf } from '../host/problem.js';
 import {
   type Candidate,
+  type Consent,
   type Decision,
   decide,
   decideLookUp,
@@ -8,24 +9,43 @@ import {
   guard,
   hasPathRules,
   isListed,
+  limitsFor,
 } from '../policy/decide.js';
-import { normalisePath } from '../policy/path.js';
 import type { IndexedPolicy, Verdict } from '../policy/policy.js';
 import { isLocalName, type Target } from '../policy/target.js';
+import type { Vault } from '../secrets/vault.js';
+import type { Approvals } from './approvals.js';
 import type { Entry, Log, Logged } from './decision-log.js';
+import type { OnHangUp } from './hang-up.js';
+import { type Asked, type Judged, judge, questionOf } from './judge.js';
 import type { LivePolicy } from './live-policy.js';
-import { denial, type Refusal, unreachable, unrecorded } from './refusal.js';
+import type { Cost, Rates } from './rates.js';
+import { denial, type Refusal, uncounted, unreachable, unrecorded } from './refusal.js';
 import type { Resolver } from './resolve.js';
 
 /** How a request came, and what the log says of it besides its target. */
-export type Arrival = Pick<Entry, 'via' | 'method' | 'path' | 'inspected' | 'secrets' | 'warning'>;
+export type Arrival = Pick<Entry, 'via' | 'method' | 'path' | 'inspected' | 'secrets' | 'warning' | 'approval' | 'by'>;
 
-/** One request, as path rules need it. */
-export interface Asked {
-  /** Its own, and any that a header asks the server to use instead. */
-  methods: string[];
-  /** With its query. */
-  path: string;
+/** An operator's leave for one request or connection. */
+export interface Approval {
+  id: string;
+  by: string;
+  consent: Consent;
+}
+
+/** A request or a connection that wants out. */
+export interface Bid {
+  /** Absent for a connection. */
+  asked?: Asked;
+  /** Of a connection: whether the relay is going to read its requests. */
+  isRead?(): boolean;
+  /** It came inside a connection that was approved. */
+  approval?: Approval;
+  onHangUp: OnHangUp;
+  /** What it takes from the host's rate limits at once. */
+  cost(): Cost;
+  /** How many more bytes it says that it will send. */
+  announced?: number;
 }
 
 /** Leave to dial: these addresses and no others, or else the upstream proxy. */
@@ -33,35 +53,46 @@ export interface Pass {
   target: Target;
   candidates: Candidate[];
   isProxied: boolean;
+  approval?: Approval;
+  /** What it sends must go through `Gate.meter`. */
+  isMetered?: boolean;
+  /** No leave to dial, but only to read the requests inside. Each of those is asked about, and the connection is not. */
+  isDeferred?: true;
+  /** The host that a client has named inside a tunnel to an address. */
+  named?: Target;
 }
 
-interface Judged {
-  target: Target;
-  decision: Decision;
+export interface GateParts {
+  policy: LivePolicy;
+  resolver: Resolver;
+  vault: Vault;
+  approvals: Approvals;
+  rates: Rates;
+  log: Log;
 }
 
-function judge(policy: IndexedPolicy, target: Target, asked: Asked | undefined): Judged {
-  if (!asked || !hasPathRules(policy, target)) return { target, decision: decide(policy, target) };
-  const path = normalisePath(asked.path.replace(/\?.*/s, ''));
-  const all = asked.methods.map((method) => {
-    const requested = { ...target, request: { method, path } };
-    return { target: requested, decision: decide(policy, requested) };
-  });
-  return all.find(({ decision }) => decision.verdict === 'deny') ?? (all[0] as Judged);
-}
+type Judge = (policy: IndexedPolicy, consent?: Consent) => Judged;
 
-/** The one way out: decide, resolve, check the addresses, record. */
+/** Whether a tunnel to an address may name this host without passing its rules by. */
+const hasNoRulesOfItsOwn = (policy: IndexedPolicy, named: Target): boolean =>
+  !['deny-rule', 'ask-rule'].includes(decide(policy, named).reason) &&
+  !hasPathRules(policy, named) &&
+  limitsFor(policy, named).length === 0;
+
+const hasUploadLimit = (policy: IndexedPolicy, target: Target): boolean =>
+  policy.hostLimits.length > 0 && limitsFor(policy, target).some(({ upload }) => upload);
+
+/** The one way out: decide, ask, resolve, check the addresses, count, record. */
 export class Gate {
   private readonly open = new Map<() => void, { pass: Pass; isOpaque: boolean }>();
+  private readonly policy: LivePolicy;
 
-  constructor(
-    private readonly policy: LivePolicy,
-    private readonly resolver: Resolver,
-    private readonly log: Log,
-  ) {}
+  constructor(private readonly parts: GateParts) {
+    this.policy = parts.policy;
+  }
 
-  admit(target: Target, arrival: Arrival, asked?: Asked): Promise<Pass | Refusal> {
-    return this.pass((policy) => judge(policy, target, asked), arrival);
+  admit(target: Target, arrival: Arrival, bid: Bid): Promise<Pass | Refusal> {
+    return this.pass((policy, consent) => judge(policy, target, bid.asked, consent), arrival, bid);
   }
 
   /** For the relay's own request to a token URL. */
@@ -72,15 +103,19 @@ export class Gate {
     });
   }
 
-  /** Whether the policy needs to see the requests inside a target's TLS. */
+  /** Whether the relay needs to see the requests inside a target's TLS. */
   needsInspection(target: Target): boolean {
     const policy = this.policy.current;
-    return hasPathRules(policy, target) || isListed(policy.inspect, target);
+    return (
+      hasPathRules(policy, target) ||
+      isListed(policy.inspect, target) ||
+      this.parts.vault.held.some((held) => held.isFor(target))
+    );
   }
 
   /** Judges a target that an open connection has turned out to be for. Only a denial is news. */
-  recheck(target: Target, arrival: Arrival): Refusal | undefined {
-    const decision = decide(this.policy.current, target);
+  recheck(target: Target, arrival: Arrival, approval?: Approval): Refusal | undefined {
+    const decision = decide(this.policy.current, target, approval?.consent);
     return decision.verdict === 'deny' ? this.refuse({ ...decision, ...arrival }, target) : undefined;
   }
 
@@ -89,9 +124,7 @@ export class Gate {
    * will do whose own rules would not be passed by.
    */
   checkName(opened: Target, named: Target, arrival: Arrival): Refusal | undefined {
-    const policy = this.policy.current;
-    const isHarmless = (): boolean => decide(policy, named).reason !== 'deny-rule' && !hasPathRules(policy, named);
-    return named.host === opened.host || (opened.isAddress && isHarmless())
+    return named.host === opened.host || (opened.isAddress && hasNoRulesOfItsOwn(this.policy.current, named))
       ? undefined
       : this.mismatch(opened, named, arrival);
   }
@@ -124,55 +157,142 @@ export class Gate {
     return () => this.open.delete(close);
   }
 
+  /** Counts bytes that a pass is about to send. Where this refuses, they must not go. */
+  meter({ target }: Pass, arrival: Arrival, bytes: number): Refusal | undefined {
+    const refusal = this.limit(target, arrival, { upload: bytes });
+    // Counted all the same, or a client could try for ever with what is left.
+    const uncountable = this.spend(target, arrival, { upload: bytes });
+    return refusal ?? uncountable;
+  }
+
   /** Takes up the stored policy, and ends what it no longer allows. */
   reload(): void {
     this.policy.reload();
-    this.resolver.forget();
+    this.parts.resolver.forget();
+    this.review();
+  }
+
+  /** Judges what is open and what is held by the policy in force. */
+  review(): void {
     const policy = this.policy.current;
     for (const [close, { pass, isOpaque }] of this.open) {
-      const { target, candidates } = pass;
-      const decision = decide(policy, target);
+      const { target, candidates, approval, named } = pass;
+      const decision = decide(policy, target, approval?.consent);
       const holds = (candidate: Candidate): boolean => guard(policy, target, decision, candidate).verdict === 'allow';
-      if (decision.verdict === 'deny' || !candidates.every(holds) || (isOpaque && this.needsInspection(target)))
-        close();
+      const isUnwatched =
+        (isOpaque && this.needsInspection(target)) ||
+        (!pass.isMetered && hasUploadLimit(policy, target)) ||
+        (named && !hasNoRulesOfItsOwn(policy, named));
+      if (decision.verdict === 'deny' || !candidates.every(holds) || isUnwatched) close();
     }
+    this.parts.approvals.review();
   }
 
   record(entry: Logged, target?: { host: string; port?: number }): boolean {
     const trial = target && this.policy.trialAddress(target.host) ? true : undefined;
-    return this.log.write({ ...entry, host: target?.host, port: target?.port, trial });
+    return this.parts.log.write({ ...entry, host: target?.host, port: target?.port, trial });
   }
 
-  private async pass(judgeBy: (policy: IndexedPolicy) => Judged, arrival: Arrival): Promise<Pass | Refusal> {
+  private async pass(judgeBy: Judge, came: Arrival, bid?: Bid): Promise<Pass | Refusal> {
     const policy = this.policy.current;
-    const { target, decision } = judgeBy(policy);
+    const approval = bid?.approval;
+    const arrival = approval ? { ...came, approval: approval.id, by: approval.by } : came;
+    const { target, decision } = judgeBy(policy, approval?.consent);
+    if (decision.reason === 'ask-rule' && bid) return this.ask(judgeBy, came, bid);
     // Decided before any look-up, because the look-up of a denied name would itself carry data out.
     if (decision.verdict === 'deny') return this.refuse({ ...decision, ...arrival }, target);
 
     const isProxied = this.policy.isProxied(target);
+    const grant = (candidates: Candidate[]): Pass | Refusal => {
+      const refusal = bid && this.charge(target, arrival, bid);
+      if (refusal) return refusal;
+      if (!this.record({ ...decision, ...arrival, address: candidates[0]?.address }, target)) return unrecorded();
+      return { target, candidates, isProxied, approval, isMetered: hasUploadLimit(policy, target) };
+    };
     if (isProxied && !target.isAddress) {
       // The proxy resolves the name, and would take this one for itself.
       if (isLocalName(target.host))
         return this.refuse({ verdict: 'deny', reason: 'forbidden-address', ...arrival }, target);
-      return this.record({ ...decision, ...arrival }, target) ? { target, candidates: [], isProxied } : unrecorded();
+      return grant([]);
     }
 
     let found: Candidate[];
     try {
-      found = await this.resolver.resolve(target);
+      found = await this.parts.resolver.resolve(target);
     } catch (error) {
       const code = codeOf(error) ?? 'failed';
       this.record({ ...decision, ...arrival, secrets: undefined, error: code }, target);
       return unreachable(target, `the look-up of its name gave ${code}`);
     }
-    if (policy !== this.policy.current) return this.pass(judgeBy, arrival);
+    if (policy !== this.policy.current) return this.pass(judgeBy, came, bid);
 
     const verdicts = found.map((candidate) => guard(policy, target, decision, candidate));
     const candidates = found.filter((_, index) => verdicts[index] === decision);
-    if (candidates.length === 0) {
-      return this.refuse({ ...(verdicts[0] as Decision), ...arrival, address: found[0]?.address }, target);
+    if (candidates.length > 0) return grant(candidates);
+    return this.refuse({ ...(verdicts[0] as Decision), ...arrival, address: found[0]?.address }, target);
+  }
+
+  /** Holds a bid until it is answered. One that is approved starts again, under the policy of that moment. */
+  private async ask(judgeBy: Judge, arrival: Arrival, bid: Bid): Promise<Pass | Refusal> {
+    const judged = (): Judged => judgeBy(this.policy.current, bid.approval?.consent);
+    const { target, decision } = judged();
+    if (bid.isRead?.())
+      return this.charge(target, arrival, bid) ?? { target, candidates: [], isProxied: false, isDeferred: true };
+    // Nobody is asked about what would be refused anyway.
+    const limited = this.limit(target, arrival, bid.cost(), bid.announced);
+    if (limited) return limited;
+
+    const question = questionOf(this.policy.current, target, bid.asked, this.parts.vault.masks);
+    const held = this.parts.approvals.ask(
+      { ...question, secrets: arrival.secrets },
+      {
+        onHangUp: bid.onHangUp,
+        isStillHeld: () => judged().decision.reason === 'ask-rule' && !bid.isRead?.(),
+        record: (id) => this.record({ ...decision, ...arrival, secrets: undefined, approval: id, count: 0 }, target),
+      },
+    );
+    if (held === 'unrecorded') return unrecorded();
+    const denied = { ...decision, ...arrival };
+    if (held === 'full') return this.refuse({ ...denied, reason: 'too-many-held' }, target);
+    const { id } = held;
+    const outcome = await held.outcome;
+    if (outcome === 'moot') return this.pass(judgeBy, { ...arrival, approval: id }, bid);
+    if (typeof outcome === 'string') return this.refuse({ ...denied, reason: `ask-${outcome}`, approval: id }, target);
+    const { verdict, by } = outcome;
+    if (verdict !== 'allow') return this.refuse({ ...denied, reason: 'ask-denied', approval: id, by }, target);
+    return this.pass(judgeBy, arrival, { ...bid, approval: { id, by, consent: bid.asked ? 'request' : 'connection' } });
+  }
+
+  private charge(target: Target, arrival: Arrival, bid: Bid): Refusal | undefined {
+    if (this.policy.current.hostLimits.length === 0) return undefined;
+    const cost = bid.cost();
+    return this.limit(target, arrival, cost, bid.announced) ?? this.spend(target, arrival, cost);
+  }
+
+  private limit(target: Target, arrival: Arrival, cost: Cost, announced = 0): Refusal | undefined {
+    return this.counting(target, arrival, () => {
+      const needed = { ...cost, upload: (cost.upload ?? 0) + announced };
+      const excess = this.parts.rates.excess(limitsFor(this.policy.current, target), needed);
+      return excess && this.refuse({ verdict: 'deny', reason: 'rate-limit', ...arrival, ...excess }, target);
+    });
+  }
+
+  private spend(target: Target, arrival: Arrival, cost: Cost): Refusal | undefined {
+    return this.counting(
+      target,
+      arrival,
+      () => void this.parts.rates.spend(limitsFor(this.policy.current, target), cost),
+    );
+  }
+
+  /** What cannot be counted does not go out. */
+  private counting(target: Target, arrival: Arrival, count: () => Refusal | undefined): Refusal | undefined {
+    try {
+      return count();
+    } catch (error) {
+      const cause = codeOf(error) ?? messageOf(error);
+      this.record({ verdict: 'deny', reason: 'count-failed', ...arrival, secrets: undefined, limit: cause }, target);
+      return uncounted(cause);
     }
-    const recorded = this.record({ ...decision, ...arrival, address: candidates[0]?.address }, target);
-    return recorded ? { target, candidates, isProxied } : unrecorded();
   }
 }

@@ -1,4 +1,5 @@
 import { isProxied } from '../policy/decide.js';
+import { parseRule } from '../policy/parse-rule.js';
 import { type IndexedPolicy, indexPolicy, type Policy } from '../policy/policy.js';
 import type { Rule } from '../policy/rule.js';
 import type { Host } from '../policy/target.js';
@@ -26,6 +27,7 @@ const ruleFor = (name: string): Rule => ({ name, covers: 'both', text: name });
 /** The policy in force, with the trials of any verify under way. */
 export class LivePolicy {
   private readonly trials = new Set<Trial>();
+  private readonly remembered: Record<'approved' | 'deny', Rule[]> = { approved: [], deny: [] };
   private enforced: Enforced;
   current: IndexedPolicy;
   /** The latest trials, since the kernel's refusals of one are collected after it has ended. */
@@ -54,6 +56,12 @@ export class LivePolicy {
     this.current = this.index();
   }
 
+  /** Adds a rule for as long as the relay runs. A run has no file to keep it in. */
+  remember(list: 'approved' | 'deny', rule: string): void {
+    this.remembered[list].push(parseRule(rule));
+    this.current = this.index();
+  }
+
   /** Gives the function that ends the trial. */
   begin(trial: Trial): () => void {
     const span = { address: trial.address, start: Date.now(), end: Number.POSITIVE_INFINITY };
@@ -78,6 +86,7 @@ export class LivePolicy {
     // Under `default: deny` no rule names the denied one, so it is the default that is tried.
     const denied = policy.default === 'allow' ? trials.map((trial) => ruleFor(trial.denied)) : [];
     const allow = policy.allow.concat(trials.map((trial) => ruleFor(trial.allowed)));
-    return indexPolicy({ ...policy, allow, deny: policy.deny.concat(denied) });
+    const approved = policy.approved.concat(this.remembered.approved);
+    return indexPolicy({ ...policy, allow, approved, deny: policy.deny.concat(denied, this.remembered.deny) });
   }
 }

@@ -42,10 +42,12 @@ async function serve(profile: string): Promise<void> {
     console.error(error.stack ?? error.message);
     process.exit(1);
   });
+  const isStoodIn = (name: string): boolean =>
+    policy.isProxied({ host: name, isAddress: false }) ||
+    (!policy.current.ask.isEmpty && decideLookUp(policy.current, name).reason === 'stand-in');
   const sources: DnsSources = {
     ask: (query, transport) => nameServers.ask(query, transport),
-    localAddress: (name) =>
-      policy.isProxied({ host: name, isAddress: false }) ? STAND_IN_ADDRESS : policy.trialAddress(name),
+    localAddress: (name) => (isStoodIn(name) ? STAND_IN_ADDRESS : policy.trialAddress(name)),
   };
   await listen(
     ports,
@@ -60,6 +62,12 @@ async function serve(profile: string): Promise<void> {
   remove(files.control);
   const controls: Controls = {
     reload: () => reload(relay),
+    waiting: () => relay.approvals.waiting,
+    answer(answer): boolean {
+      const isAnswered = relay.approvals.answer(answer);
+      if (isAnswered && answer.remember) relay.gate.review();
+      return isAnswered;
+    },
     logRefusals: (listings) => logRefusals(listings, refusals, []),
   };
   await once(createControlServer(policy, controls).listen(files.control), 'listening');

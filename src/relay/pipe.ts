@@ -19,10 +19,10 @@ export function pour(from: Socket, to: Socket, step?: Transform): () => void {
   return () => from.unpipe(step ?? to).off('close', onClose);
 }
 
-/** `step` is for what the server sends. */
-export function join(client: Socket, server: Socket, step?: Transform): void {
+/** `step` is for what the server sends, and `outward` for what the client does. */
+export function join(client: Socket, server: Socket, step?: Transform, outward?: Transform): void {
   client.setTimeout(IDLE);
-  pour(client, server);
+  pour(client, server, outward);
   pour(server, client, step);
 }
 

@@ -8,15 +8,8 @@ import type { Site } from '../host/site.js';
 import { type PolicyFile, parsePolicy } from '../policy/policy-file.js';
 import { expandPresets } from '../presets/expand.js';
 import { readClients } from '../presets/recorded.js';
+import { checkNotifier, isRootsAlone, openPlaceOf } from './roots-alone.js';
 import { readEnforced } from './settings.js';
-
-/** Of a file that exists, itself or a directory on the way to it where others than root could put another. */
-export function openPlaceOf(path: string): string | undefined {
-  for (const start of [fs.realpathSync(path), dirname(path)]) {
-    for (let place = start; place !== '/'; place = dirname(place)) if (!isRootsAlone(place)) return place;
-  }
-  return undefined;
-}
 
 /** The policy may be a link, but not into a directory where others could put another file. */
 export function checkPolicyPlace(path: string): void {
@@ -29,11 +22,6 @@ export function checkPolicyPlace(path: string): void {
     );
 }
 
-function isRootsAlone(path: string): boolean {
-  const { uid, mode } = fs.statSync(path);
-  return uid === 0 && (mode & 0o022) === 0;
-}
-
 /** The operator's file for a profile, which counts only while root alone can write it. The relay never runs this. */
 export function readPolicyFile(profile: string): PolicyFile {
   const path = profilePaths(profile).policy;
@@ -42,6 +30,7 @@ export function readPolicyFile(profile: string): PolicyFile {
   if (!bytes) throw new Problem(`${path} is missing.`, REPAIR);
   if (!isRootsAlone(path)) throw new Problem(`${path} is writable by others than root.`, `Read it through. ${REPAIR}`);
   const { policy, document } = parsePolicy(bytes, path);
+  checkNotifier(policy.approvals.notify);
   return { policy: expandPresets(policy, readClients(profile)), document };
 }
 

@@ -5,10 +5,10 @@ import type { Arrival } from './gate.js';
 import { OPENING_TIME } from './limits.js';
 import { peek } from './peek.js';
 import { closeWith, join } from './pipe.js';
-import { isRefusal } from './refusal.js';
+import { isRefusal, type Refusal } from './refusal.js';
 import type { Relay } from './relay.js';
-import { isInspected, serveInspected } from './serve-http.js';
-import { open } from './tunnel.js';
+import { serveInspected } from './serve-http.js';
+import { connectionBid, meterOf, open } from './tunnel.js';
 
 const ARRIVAL: Arrival = { via: 'redirect' };
 
@@ -18,12 +18,19 @@ export async function serveRedirectedTls(relay: Relay, client: Socket): Promise<
   const hello = await peek(client, readClientHello, OPENING_TIME);
   if (!hello) return void client.destroy();
   const host = hello.valid ? parseHost(hello.name ?? '') : undefined;
-  const pass = host
-    ? await gate.admit({ ...host, port: 443 }, ARRIVAL)
+  const target = host && { ...host, port: 443 };
+  const isRead = (): boolean => target !== undefined && gate.needsInspection(target);
+  const pass = target
+    ? await gate.admit(target, ARRIVAL, connectionBid(client, isRead))
     : gate.refuse({ verdict: 'deny', reason: 'bad-request', ...ARRIVAL });
-  if (!isRefusal(pass) && isInspected(relay, pass.target)) return serveInspected(relay, client, pass.target, ARRIVAL);
-  const server = isRefusal(pass) ? pass : await open(relay, client, pass);
-  if (!isRefusal(server)) join(client, server);
-  else if (server.status < 500) closeWith(client, DENIED_ALERT);
+  if (isRefusal(pass)) return turnAway(client, pass);
+  if (pass.isDeferred || isRead()) return serveInspected(relay, client, pass.target, ARRIVAL);
+  const server = await open(relay, client, pass);
+  if (isRefusal(server)) turnAway(client, server);
+  else join(client, server, undefined, meterOf(gate, client, pass, ARRIVAL));
+}
+
+function turnAway(client: Socket, { status }: Refusal): void {
+  if (status < 500) closeWith(client, DENIED_ALERT);
   else client.destroy();
 }

@@ -51,13 +51,18 @@ export class Refusal {
 
 export const isRefusal = (outcome: unknown): outcome is Refusal => outcome instanceof Refusal;
 
+/** In seconds. */
+const CROWDED_WAIT = 30;
+
 export function denial(entry: Entry): Refusal {
   const { host, port, reason } = entry;
   if (host === undefined || port === undefined)
     return new Refusal(400, reason, 'the request names no valid host and port.');
   const { cause, command } = explain(entry, shellWord(ruleFor({ host, port })));
   const advice = command ? `\n  An operator can allow it with: ${command}` : '';
-  return new Refusal(403, reason, `blocked ${authorityOf({ host, port })}: ${cause}.${advice}`);
+  const text = `blocked ${authorityOf({ host, port })}: ${cause}.${advice}`;
+  const wait = reason === 'too-many-held' ? CROWDED_WAIT : entry.retryAfter;
+  return wait ? new Refusal(429, reason, text, ['Retry-After', `${wait}`]) : new Refusal(403, reason, text);
 }
 
 const UNKNOWN_AUTHORITY = /^UNABLE_TO_(VERIFY_LEAF|GET_ISSUER)|SELF_SIGNED/;
@@ -76,3 +81,6 @@ export function unreachable(target: { host: string; port: number }, cause: unkno
 
 export const unrecorded = (): Refusal =>
   new Refusal(503, 'log-failed', 'the decision log cannot be written, so nothing is let out. Is its disk full?');
+
+export const uncounted = (cause: string): Refusal =>
+  new Refusal(503, 'count-failed', `this host has a rate limit, and its count cannot be kept: ${cause}.`);

@@ -1,4 +1,5 @@
 import type { Vault } from '../secrets/vault.js';
+import type { Approvals } from './approvals.js';
 import type { Dialler } from './dialler.js';
 import type { Gate } from './gate.js';
 import type { Leaves } from './inspect/leaves.js';
@@ -9,6 +10,7 @@ import type { Upstream } from './upstream.js';
 export interface Relay {
   policy: LivePolicy;
   gate: Gate;
+  approvals: Approvals;
   dialler: Dialler;
   upstream: Upstream;
   vault: Vault;

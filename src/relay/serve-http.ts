@@ -41,9 +41,6 @@ export function serveProxy(
   serveHttp1(client, handle, refuser(relay, undefined));
 }
 
-export const isInspected = ({ gate, vault }: Relay, target: Target): boolean =>
-  gate.needsInspection(target) || vault.held.some((held) => held.isFor(target));
-
 /** Opens the TLS of a connection that was admitted for a target, and serves the requests inside. */
 export async function serveInspected(relay: Relay, client: Socket, opened: Target, { via }: Arrival): Promise<void> {
   const secured = await terminate(client, await relay.leaves.for(opened));

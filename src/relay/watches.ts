@@ -1,7 +1,7 @@
 // The relay's side of templates/notice.sh. The agent can speak this too, so all that a watch holds is bounded, and a
 // notice says no more of a denial than its refusal did.
 import type { Socket } from 'node:net';
-import type { Logged } from './decision-log.js';
+import { isHeld, type Logged } from './decision-log.js';
 import { OPENING_TIME } from './limits.js';
 import { isLookUpNoise, readSurroundings, type Surroundings } from './look-up-noise.js';
 import type { Blocked } from './notice.js';
@@ -55,8 +55,9 @@ export class Watches {
   }
 
   /** Called before the client is refused, so that the alert is there by the time its command has ended. */
-  note({ verdict, trial, via, host, port, reason: logged, path }: Logged): void {
-    if (verdict === 'allow' || trial || this.open.size === 0) return;
+  note(entry: Logged): void {
+    const { verdict, trial, via, host, port, reason: logged, path } = entry;
+    if (verdict === 'allow' || trial || isHeld(entry) || this.open.size === 0) return;
     if (via === 'dns' && (!host || isLookUpNoise(host, this.surroundings(), this.isAllowed))) return;
     // The notice must not advise a rule for the whole of a host that has path rules.
     const reason = path === undefined ? logged : 'path-not-allowed';

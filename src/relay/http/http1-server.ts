@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { watchEnd } from '../hang-up.js';
 import { IDLE, KEEP_ALIVE, MAX_HEAD } from '../limits.js';
 import { closeWith, ignore } from '../pipe.js';
 import { fieldLines, hasNoBody, readRequestHead } from './head.js';
@@ -21,6 +22,16 @@ class Turn implements Caller {
     private readonly isOld: boolean,
     private persists: boolean,
   ) {}
+
+  onHangUp(gone: () => void): () => void {
+    // A body that turns out malformed ends the turn, and leaves the connection open for the refusal.
+    this.onOver = gone;
+    const stop = watchEnd(this.connection.socket, gone);
+    return () => {
+      this.onOver = ignore;
+      stop();
+    };
+  }
 
   proceed(): void {
     this.isWaiting = false;

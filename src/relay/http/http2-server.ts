@@ -12,6 +12,11 @@ function callerOf(stream: ServerHttp2Stream, method: string): Caller {
   const caller = {
     isOver: false,
     onOver: ignore,
+    onHangUp(gone: () => void): () => void {
+      if (caller.isOver) queueMicrotask(gone);
+      stream.once('close', gone);
+      return () => stream.off('close', gone);
+    },
     proceed(): void {
       if (!stream.headersSent && !stream.closed && !stream.destroyed) stream.additionalHeaders({ ':status': 100 });
     },

@@ -1,6 +1,8 @@
 // Requests and replies as the relay passes them on, whichever version of HTTP brought them.
+
 import type { Socket } from 'node:net';
 import { pipeline, Readable, Transform } from 'node:stream';
+import type { OnHangUp } from '../hang-up.js';
 import { ignore } from '../pipe.js';
 
 export const NO_BODY: Buffer = Buffer.alloc(0);
@@ -38,6 +40,8 @@ export interface Caller {
   /** It has its answer, or has gone. */
   readonly isOver: boolean;
   onOver: () => void;
+  /** Also for a client that has only closed its own side, which may yet take an answer. */
+  onHangUp: OnHangUp;
   /** Sends 100 Continue. */
   proceed(): void;
   answer(reply: Reply): void;

@@ -1,0 +1,50 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import fs from 'node:fs';
+import { SYSTEM_PATH } from './run.js';
+
+export interface Errand {
+  command: string[];
+  variables: Record<string, string>;
+  input: string;
+  seconds: number;
+}
+
+/** Runs an operator's program with none of this process's descriptors, variables or capabilities. Rejects if it fails. */
+export async function runErrand({ command, variables, input, seconds }: Errand): Promise<void> {
+  // `timeout` ends the whole group, and does so even if this process has died by then.
+  const bounded = [
+    '--ambient-caps=-all',
+    '--inh-caps=-all',
+    '--',
+    'timeout',
+    '--signal=KILL',
+    `${seconds}`,
+    ...command,
+  ];
+  const nothing = fs.openSync('/dev/null', 'r+');
+  try {
+    const child = spawn('setpriv', bounded, {
+      cwd: '/',
+      detached: true,
+      env: { ...variables, PATH: SYSTEM_PATH },
+      stdio: ['pipe', nothing, nothing, nothing],
+    });
+    // It need not read its input.
+    child.stdin?.on('error', () => {}).end(input);
+    const [code] = await once(child, 'exit');
+    endGroup(child.pid as number);
+    if (code !== 0)
+      throw new Error(code === null ? `it was killed, as it is after ${seconds} s` : `it exited with ${code}`);
+  } finally {
+    fs.closeSync(nothing);
+  }
+}
+
+function endGroup(leader: number): void {
+  try {
+    process.kill(-leader, 'SIGKILL');
+  } catch {
+    // It left nothing behind.
+  }
+}

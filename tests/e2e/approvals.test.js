@@ -1,0 +1,234 @@
+import t from 'tap';
+import { GOOD, HTTP2_PORT } from '../testbed/addresses.js';
+import { Host } from '../testbed/host.js';
+import { CURL, curlEach, newValue, restartRelay, setPolicy, setSecret } from '../testbed/inspection.js';
+
+// good.test is allowed but for its merges. other.test is only askable.
+const host = await Host.installed(t);
+const { world } = host;
+const MERGE = 'POST https://good.test/pulls/*/merge';
+const BASE = { allow: ['good.test'], ask: ['other.test', MERGE] };
+
+async function begin(policy = {}) {
+  await setPolicy(host, { ...BASE, ...policy });
+  await Promise.all([world.arrivals(), world.requests()]);
+}
+
+const status = (request) => `${CURL} -o /dev/null -w '%{http_code}' ${request}`;
+const curl = async (request) => (await host.inSandbox(status(request))).stdout;
+const answer = (words) => host.must(`agentguard approvals ${words}`, { user: 'op' });
+const lastDecision = async () => (await host.decisions()).at(-1);
+
+async function waiting(count = 1) {
+  const deadline = Date.now() + 30_000;
+  for (;;) {
+    const list = (await host.json('agentguard approvals list --json')).waiting;
+    if (list.length === count) return list;
+    if (Date.now() > deadline) throw new Error(`${list.length} are waiting, and not ${count}`);
+  }
+}
+
+/** Starts a request, and comes back once it is held. */
+async function hold(request) {
+  const ending = curl(request);
+  const [held] = await waiting();
+  return { ...held, ending };
+}
+
+t.test('nothing leaves before approval, and one curl is asked about once', async (t) => {
+  await begin({ ask: [...BASE.ask, `other.test:${HTTP2_PORT}`], inspect: [`other.test:${HTTP2_PORT}`] });
+  const requests = [
+    'https://other.test/a',
+    "--noproxy '*' https://other.test/a",
+    '-d x http://other.test/a',
+    '-p http://other.test/a',
+    `--http2 -d x https://other.test:${HTTP2_PORT}/a`,
+  ];
+  for (const request of requests) {
+    const { id, ending } = await hold(request);
+    t.same(await world.arrivals(), [], `${request}: no request or look-up`);
+    await answer(`approve ${id}`);
+    t.equal(await ending, '200');
+    t.equal((await world.arrivals('http')).length, 1);
+    t.match(await lastDecision(), { verdict: 'allow', reason: 'approved', approval: id, by: 'op' });
+  }
+  t.match(await host.must('agentguard logs'), /held .*other\.test.*\n.*allowed .*answered by op/);
+});
+
+t.test('a held request never arrives', async (t) => {
+  const request = '-d x https://good.test/pulls/1/merge';
+  const endings = {
+    'after a denial': async ({ id, ending }) => {
+      t.not((await host.inSandbox(`agentguard approvals approve ${id}`)).code, 0, 'the agent cannot approve');
+      await answer(`deny ${id}`);
+      t.equal(await ending, '403');
+      t.match(await lastDecision(), { reason: 'ask-denied', by: 'op', rule: MERGE });
+    },
+    'after a restart': async ({ ending }) => {
+      await restartRelay(host);
+      t.equal(await ending, '000');
+    },
+    'after a deny rule': async ({ ending }) => {
+      await host.must("agentguard deny 'https://good.test/pulls/*'");
+      t.equal(await ending, '403');
+    },
+  };
+  for (const [name, end] of Object.entries(endings)) {
+    await begin();
+    const held = await hold(request);
+    await end(held);
+    t.match(await host.run(`agentguard approvals approve ${held.id}`), { code: 1, stderr: 'is waiting' });
+    t.notMatch(`${await world.arrivals('http')}`, /merge/, name);
+  }
+  await begin({ approvals: { timeout: 1 } });
+  t.same(await Promise.all([request, '-X POST https://good.test/PULLS/1//merge/'].map(curl)), ['403', '403']);
+  t.match(await lastDecision(), { reason: 'ask-timeout' });
+  t.equal(await curl('https://good.test/pulls/1/merge'), '200');
+  t.match(await world.requests(), { length: 1, 0: { method: 'GET' } }, 'after a timeout');
+});
+
+t.test('a client that hangs up withdraws its request, and the number held is bounded', async (t) => {
+  await begin();
+  const requests = ['https://other.test', "--noproxy '*' https://other.test", 'http://other.test'];
+  requests.push(...['--http1.1', '--http2'].map((version) => `${version} -d x https://good.test/pulls/1/merge`));
+  const script = `${requests.map((request) => `${CURL} ${request} &`).join('\n')}
+    ${CURL} -Z --parallel-immediate --parallel-max 59 'http://other.test/[1-59]' &
+    until test -e ~/leave; do sleep 0.05; done; kill $(jobs -p)`;
+  const running = host.inSandbox(script);
+  await waiting(64);
+  t.match((await host.inSandbox(`${CURL} -i http://other.test`)).stdout, /^HTTP\/1.1 429.*Retry-After: 30/s);
+  await host.must('touch ~ai-sandbox/leave');
+  await running;
+  await waiting(0);
+  t.equal((await host.decisions()).filter(({ reason }) => reason === 'ask-withdrawn').length, 64);
+  t.same(await world.arrivals(), []);
+});
+
+t.test('an answer for good is stored, and covers no more than was asked', async (t) => {
+  await begin();
+  for (const request of ['-d x https://good.test/pulls/1/merge', 'https://a.other.test']) {
+    const { id, ending } = await hold(request);
+    await answer(`approve ${id} --always`);
+    t.same([await ending, await curl(request)], ['200', '200']);
+  }
+  const { id, ending } = await hold('-d x https://good.test/pulls/2/merge');
+  await answer(`deny ${id} --always`);
+  t.same([await ending, await curl('-d x https://good.test/pulls/2/merge')], ['403', '403']);
+  t.match(await host.json('agentguard policy show --json'), {
+    approved: ['POST https://good.test/pulls/1/merge', '=a.other.test:443'],
+    deny: ['POST https://good.test/pulls/2/merge'],
+  });
+  t.match(await host.run('agentguard explain b.other.test'), { code: 1, stdout: /^held .*rule other\.test/ });
+  await host.must('agentguard remove =a.other.test:443');
+  t.match(await host.json('agentguard explain a.other.test --json'), { verdict: 'deny', reason: 'ask-rule' });
+});
+
+t.test('the address guard applies after an approval', async (t) => {
+  await begin({ ask: ['private.good.test'] });
+  const { id, ending } = await hold('http://private.good.test');
+  await answer(`approve ${id}`);
+  t.equal(await ending, '403');
+  t.match(await lastDecision(), { reason: 'private-address', by: 'op' });
+  t.equal(await world.forbiddenPackets(), 0);
+});
+
+t.test('a new ask rule, upload limit or secret closes a tunnel that would pass it by', async (t) => {
+  const allow = ['good.test', GOOD.v4];
+  await begin({ allow });
+  const stream = (name, more = '') =>
+    `(${CURL} -N ${more} https://${name}.good.test/api/events >~/${name}.out; echo "${name} $?") &`;
+  const streams = [...'abcd'].map((name) => stream(name)).concat(stream('e', `--connect-to ::${GOOD.v4}`));
+  const running = host.inSandbox(`${streams.join(' ')} wait`);
+  await host.until('test $(cat ~ai-sandbox/?.out | grep -c one) = 5');
+  const rateLimits = { hosts: [{ host: 'c.good.test', upload: '1m' }] };
+  await begin({ allow, ask: ['a.good.test', 'e.good.test'], rateLimits });
+  await setSecret(host, 'LATE', newValue(), '--host b.good.test');
+  await host.must(`${CURL} -k https://good.test/api/release`);
+  const lines = (await running).stdout.trim().split('\n');
+  t.match(lines.sort().join(), /^a (18|56),b (18|56),c (18|56),d 0,e (18|56)$/);
+});
+
+t.test('the notify command is told, and has nothing of the relay', async (t) => {
+  const value = newValue();
+  await setSecret(host, 'KEY', value, '--host good.test');
+  const script = `#!/bin/sh
+    { echo "$1 $AGENTGUARD_ID"; cat; id -un; grep CapEff /proc/$$/status; ls -l /proc/$$/fd; } >/tmp/draft; mv /tmp/draft /tmp/told`;
+  await host.must('cat >/usr/local/bin/tell; chmod 757 /usr/local/bin/tell', { input: script });
+  const approvals = { notify: ['/usr/local/bin/tell', '$one word'] };
+  await t.rejects(begin({ approvals }), /others than root can change/);
+  await host.must('chmod 755 /usr/local/bin/tell');
+  await begin({ approvals });
+  const held = await hold(`-d x 'https://good.test/pulls/${value}/merge?token=hunter2'`);
+  await host.until('test -e /tmp/told');
+  const told = await host.must('cat /tmp/told');
+  t.match(told, new RegExp(`^\\$one word ${held.id}\n{"version":1,.*/merge.*\negress-relay\nCapEff:\t0+\n`));
+  t.notMatch(told + JSON.stringify(held), new RegExp(`${value}|hunter2|agentguard/secrets`));
+  t.match(await host.run(`agentguard approvals approve ${held.id} --always`), { code: 1, stderr: 'still waiting' });
+  await answer(`deny ${held.id}`);
+  await held.ending;
+});
+
+t.test('rate limits hold, also after a SIGKILL', async (t) => {
+  const hosts = [
+    { host: 'c.good.test', connections: 3 },
+    { host: 'r.good.test', requests: 2 },
+    { host: '*.u.good.test', upload: '300k' },
+    ...['t', 'd', 'h'].map((name) => ({ host: `${name}.good.test`, upload: '300k' })),
+  ];
+  await begin({ rateLimits: { hosts } });
+  await host.must('head -c 200k /dev/zero >/opt/200k');
+  const upload = (url, more = '') => `${more} --data-binary @/opt/200k ${url}/api/digest`;
+  const cases = [
+    ['https://c.good.test', 200],
+    ["--noproxy '*' https://c.good.test", 200],
+    ['http://c.good.test', 200],
+    ['http://c.good.test', 429],
+    ["--noproxy '*' https://c.good.test", 0],
+    ...[200, 200, 429].map((code) => ['https://r.good.test', code]),
+    [upload('http://a.u.good.test'), 200],
+    [upload('http://b.u.good.test'), 429],
+    ...[200, 429].map((code) => [upload('http://h.good.test', "-H 'Transfer-Encoding: chunked'"), code]),
+    ...[200, 0].map((code) => [upload('https://t.good.test'), code]),
+    ...[200, 0].map((code) => [upload('https://d.good.test', "--noproxy '*'"), code]),
+  ];
+  const answers = await curlEach(
+    host,
+    cases.map(([request]) => request),
+  );
+  for (const [request, code] of cases) t.equal(answers.shift().status, code, request);
+  const arrived = await world.arrivals('http');
+  const counts = ['c.', 'r.', 'b.u.'].map((name) => arrived.filter((text) => text.startsWith(name)).length);
+  t.same(counts, [3, 2, 0]);
+  t.match(await lastDecision(), {
+    reason: 'rate-limit',
+    rule: 'd.good.test',
+    limit: '307200 bytes uploaded in 3600 s',
+  });
+
+  await restartRelay(host);
+  await world.arrivals();
+  for (const name of ['c', 'r', 't']) {
+    const { stdout } = await host.inSandbox(`${CURL} -i https://${name}.good.test`);
+    t.match(stdout, /HTTP\/\S+ 429.*retry-after: 3\d{3}\r/is, name);
+  }
+  t.same(await world.arrivals('http'), []);
+});
+
+t.test("a run's relay is asked too, and keeps an answer for good itself", async (t) => {
+  await begin();
+  const ports = { proxy: 701, http: 702, tls: 703, dns: 704 };
+  await host.must(
+    `cd /var/lib/agentguard; cp -a profiles/default profiles/run-t; cat >profiles/run-t/relay.json
+    install -d -o egress-relay secrets/run-t /run/agentguard/relay-run-t`,
+    { input: JSON.stringify({ version: 1, ports }) },
+  );
+  await host.background('bash /usr/local/lib/agentguard/templates/supervise.sh relay@run-t');
+  await host.until('test -S /run/agentguard/relay-run-t/control.sock');
+  const request = () => host.must(status(`-x 127.0.0.1:${ports.proxy} http://other.test`));
+  const ending = request();
+  const [{ id, profile }] = await waiting();
+  t.equal(profile, 'run-t');
+  t.same((await host.json('agentguard approvals list --json --profile default')).waiting, []);
+  t.match(await answer(`approve ${id} --always`), 'until run-t ends');
+  t.same([await ending, await request()], ['200', '200']);
+});
