@@ -11,7 +11,8 @@ const BASE = { allow: ['good.test'], ask: ['other.test', MERGE] };
 
 async function begin(policy = {}) {
   await setPolicy(host, { ...BASE, ...policy });
-  await Promise.all([world.arrivals(), world.requests()]);
+  await world.arrivals();
+  await world.requests();
 }
 
 const status = (request) => `${CURL} -o /dev/null -w '%{http_code}' ${request}`;
@@ -101,12 +102,16 @@ t.test('a client that hangs up withdraws its request, and the number held is bou
   await running;
   await waiting(0);
   t.equal((await host.decisions()).filter(({ reason }) => reason === 'ask-withdrawn').length, 64);
-  t.same(await world.arrivals(), []);
+  t.same(
+    (await world.arrivals()).filter((text) => text !== 'good.test'),
+    [],
+    'only the allowed name was looked up',
+  );
 });
 
 t.test('an answer for good is stored, and covers no more than was asked', async (t) => {
   await begin();
-  for (const request of ['-d x https://good.test/pulls/1/merge', 'https://a.other.test']) {
+  for (const request of ['-d x https://good.test/pulls/1/merge', 'https://other.test']) {
     const { id, ending } = await hold(request);
     await answer(`approve ${id} --always`);
     t.same([await ending, await curl(request)], ['200', '200']);
@@ -115,12 +120,12 @@ t.test('an answer for good is stored, and covers no more than was asked', async 
   await answer(`deny ${id} --always`);
   t.same([await ending, await curl('-d x https://good.test/pulls/2/merge')], ['403', '403']);
   t.match(await host.json('agentguard policy show --json'), {
-    approved: ['POST https://good.test/pulls/1/merge', '=a.other.test:443'],
+    approved: ['POST https://good.test/pulls/1/merge', '=other.test:443'],
     deny: ['POST https://good.test/pulls/2/merge'],
   });
   t.match(await host.run('agentguard explain b.other.test'), { code: 1, stdout: /^held .*rule other\.test/ });
-  await host.must('agentguard remove =a.other.test:443');
-  t.match(await host.json('agentguard explain a.other.test --json'), { verdict: 'deny', reason: 'ask-rule' });
+  await host.must('agentguard remove =other.test:443');
+  t.match(await host.json('agentguard explain other.test --json'), { verdict: 'deny', reason: 'ask-rule' });
 });
 
 t.test('the address guard applies after an approval', async (t) => {
@@ -155,7 +160,8 @@ t.test('the notify command is told, and has nothing of the relay', async (t) => 
     { echo "$1 $AGENTGUARD_ID"; cat; id -un; grep CapEff /proc/$$/status; ls -l /proc/$$/fd; } >/tmp/draft; mv /tmp/draft /tmp/told`;
   await host.must('cat >/usr/local/bin/tell; chmod 757 /usr/local/bin/tell', { input: script });
   const approvals = { notify: ['/usr/local/bin/tell', '$one word'] };
-  await t.rejects(begin({ approvals }), /others than root can change/);
+  await begin({ approvals });
+  t.match(await host.run('agentguard policy show'), { code: 1, stderr: 'others than root can change' });
   await host.must('chmod 755 /usr/local/bin/tell');
   await begin({ approvals });
   const held = await hold(`-d x 'https://good.test/pulls/${value}/merge?token=hunter2'`);

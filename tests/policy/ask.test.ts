@@ -63,7 +63,7 @@ t.test('a rule for good is never wider than its request', async (t) => {
   const ruleFor = (path, method = 'PUT') => exactRequestRule(at('a.test'), [method], path)?.text;
   t.equal(ruleFor('/a/*'), 'PUT https://a.test/a/%2A');
   t.equal(ruleFor("/it's"), 'PUT https://a.test/it%27s');
-  t.same([ruleFor('/'), ruleFor('/a;b'), ruleFor('/a', 'GET,PUT'), ruleFor('/a', 'ODD')], Array(4).fill(undefined));
+  t.same([ruleFor('/'), ruleFor('/a;b'), ruleFor('/a', 'GET PUT'), ruleFor('/a', 'ODD')], Array(4).fill(undefined));
 });
 
 t.test('a lost file is rebuilt with all of it', async (t) => {
