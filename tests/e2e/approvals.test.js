@@ -56,6 +56,16 @@ t.test('nothing leaves before approval, and one curl is asked about once', async
   t.match(await host.must('agentguard logs'), /held .*other\.test.*\n.*allowed .*answered by op/);
 });
 
+t.test('a tunnel that carries neither TLS nor HTTP is approved whole', async (t) => {
+  await begin();
+  const running = host.inSandbox(`exec 3<>/dev/tcp/127.0.0.1/9090
+    printf 'CONNECT other.test:7000 HTTP/1.1\\r\\n\\r\\nearly\\n' >&3; head -3 <&3`);
+  const [{ id }] = await waiting();
+  t.same(await world.arrivals(), []);
+  await answer(`approve ${id}`);
+  t.match((await running).stdout, /^HTTP\/1.1 200 .*early\n$/s);
+});
+
 t.test('a held request never arrives', async (t) => {
   const request = '-d x https://good.test/pulls/1/merge';
   const endings = {
@@ -220,21 +230,37 @@ t.test('rate limits hold, also after a SIGKILL', async (t) => {
   t.same(await world.arrivals('http'), []);
 });
 
-t.test("a run's relay is asked too, and keeps an answer for good itself", async (t) => {
-  await begin();
-  const ports = { proxy: 701, http: 702, tls: 703, dns: 704 };
-  await host.must(
-    `cd /var/lib/agentguard; cp -a profiles/default profiles/run-t; cat >profiles/run-t/relay.json
-    install -d -o egress-relay secrets/run-t /run/agentguard/relay-run-t`,
-    { input: JSON.stringify({ version: 1, ports }) },
-  );
-  await host.background('bash /usr/local/lib/agentguard/templates/supervise.sh relay@run-t');
-  await host.until('test -S /run/agentguard/relay-run-t/control.sock');
-  const request = () => host.must(status(`-x 127.0.0.1:${ports.proxy} http://other.test`));
-  const ending = request();
+t.test('an upload is cut over HTTP/2 and in a WebSocket too', async (t) => {
+  const hosts = [`s.good.test:${HTTP2_PORT}`, 'w.good.test'].map((name) => ({
+    host: name,
+    requests: 9,
+    upload: '300k',
+  }));
+  await begin({ allow: ['good.test', `s.good.test:${HTTP2_PORT}`], rateLimits: { hosts } });
+  const stream = status(`--http2 -T - https://s.good.test:${HTTP2_PORT}/api/digest </opt/200k`);
+  t.equal((await host.inSandbox(`${stream}; ${stream}`)).stdout, '200429');
+  await host.must('cat >/opt/socket.cjs', {
+    input: `const socket = new WebSocket('ws://w.good.test/api/socket');
+      const send = () => socket.send(require('node:crypto').randomBytes(40_000));
+      let echoes = 0;
+      socket.onopen = send;
+      socket.onmessage = () => (++echoes < 20 ? send() : socket.close());
+      process.on('exit', () => console.log(echoes));`,
+  });
+  t.equal((await host.inSandbox('node --experimental-websocket /opt/socket.cjs')).stdout, '7\n');
+});
+
+t.test('a run is asked too, and keeps an answer for good until it ends', async (t) => {
+  await host.must('rm /tmp/told');
+  await begin({ approvals: { notify: ['/usr/local/bin/tell'] } });
+  const twice = status('-o /dev/null http://other.test http://other.test');
+  const running = host.asOperator(`mkdir -p work; cd work; agentguard run --profile default -- ${twice}`);
   const [{ id, profile }] = await waiting();
-  t.equal(profile, 'run-t');
+  t.match(profile, /^run-/);
   t.same((await host.json('agentguard approvals list --json --profile default')).waiting, []);
-  t.match(await answer(`approve ${id} --always`), 'until run-t ends');
-  t.same([await ending, await request()], ['200', '200']);
+  await host.until('test -e /tmp/told');
+  t.match(await host.must('cat /tmp/told'), /^(?!.*secrets\/).*CapEff:\t0+\n.* 3 -> \/dev\/null/s);
+  t.match(await answer(`approve ${id} --always`), `until ${profile} ends`);
+  t.match(await running, { code: 0, stdout: '200200' });
+  t.same((await host.json('agentguard policy show --json')).approved, []);
 });
