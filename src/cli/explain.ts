@@ -8,6 +8,7 @@ import { normalisePath } from '../policy/path.js';
 import { indexPolicy, type Policy } from '../policy/policy.js';
 import { ruleFor, shellWord } from '../policy/rule.js';
 import { authorityOf, isLocalName, parseAuthority, type Target } from '../policy/target.js';
+import { adviceFor } from '../relay/advice.js';
 import { NameServers } from '../relay/dns-upstream.js';
 import { type Explanation, explain, hostPortCommand } from '../relay/explanation.js';
 import { Resolver, systemLookUp } from '../relay/resolve.js';
@@ -109,6 +110,7 @@ async function explainUrl(
   const policy = policyInForce(options);
   const target = withRequest(policy, named, url, method);
   const answer = await judge(policy, target);
+  answer.command &&= adviceFor(chosenProfile(options), answer.command);
   const isAllowed = answer.verdict === 'allow';
   const brought = policy.fromPresets.filter(
     ({ entry }) => entry === answer.rule && !NO_PRESETS.includes(answer.reason),

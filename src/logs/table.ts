@@ -1,5 +1,6 @@
 import { printable } from '../host/problem.js';
 import { authorityOf } from '../policy/target.js';
+import { adviceFor } from '../relay/advice.js';
 import { isHeld } from '../relay/decision-log.js';
 import { countOf, type Line } from './line.js';
 
@@ -17,9 +18,9 @@ export function localTime(time: string): string {
   return shifted.toJSON()?.slice(0, 19).replace('T', ' ') ?? printable(time);
 }
 
-function detailOf({ reason, rule, address, opened, error, port, limit }: Line): string | undefined {
+function detailOf({ reason, rule, address, opened, error, port, limit, profile }: Line): string | undefined {
   if (limit) return rule ? `${rule}: ${limit}` : limit;
-  if (reason === 'host-port') return `agentguard allow --host-port ${port}`;
+  if (reason === 'host-port') return adviceFor(`${profile}`, `agentguard allow --host-port ${port}`);
   if (reason === 'flood' || reason === 'overflow') return 'too many destinations to name';
   if (reason === 'private-address' || reason === 'forbidden-address') return address;
   if (reason === 'name-mismatch') return `opened for ${opened}`;

@@ -4,6 +4,7 @@ import { profilePaths } from '../host/paths.js';
 import { messageOf } from '../host/problem.js';
 import { STAND_IN_ADDRESS } from '../host/site.js';
 import { decideLookUp } from '../policy/decide.js';
+import { served } from './advice.js';
 import { assemble, reload } from './assemble.js';
 import { type Controls, createControlServer } from './control.js';
 import { DecisionLog, REFUSAL_ROTATION, refusalLogOf } from './decision-log.js';
@@ -19,6 +20,7 @@ import { Watches } from './watches.js';
 
 async function serve(profile: string): Promise<void> {
   if (process.getuid?.() === 0) throw new Error('the relay does not run as root');
+  served.profile = profile;
   const files = profilePaths(profile);
   const { ports, run } = readSettings(profile);
   const policy = new LivePolicy(() => (run ? readRunEnforced(profile, run.base) : readEnforced(profile)));

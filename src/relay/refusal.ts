@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { codeOf, messageOf } from '../host/problem.js';
 import { ruleFor, shellWord } from '../policy/rule.js';
 import { authorityOf } from '../policy/target.js';
+import { addressed } from './advice.js';
 import type { Entry } from './decision-log.js';
 import { explain } from './explanation.js';
 import { fieldLines } from './http/head.js';
@@ -29,7 +30,7 @@ export class Refusal {
 
   get reply(): Reply & { body: Buffer } {
     const { status, reason, text, more } = this;
-    const body = Buffer.from(`agentguard: ${text}\n`);
+    const body = Buffer.from(`agentguard: ${addressed(text)}\n`);
     const headers = [
       'Content-Type',
       'text/plain; charset=utf-8',

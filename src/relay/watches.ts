@@ -1,6 +1,8 @@
 // The relay's side of templates/notice.sh. The agent can speak this too, so all that a watch holds is bounded, and a
 // notice says no more of a denial than its refusal did.
+
 import type { Socket } from 'node:net';
+import { addressed } from './advice.js';
 import { isHeld, type Logged } from './decision-log.js';
 import { OPENING_TIME } from './limits.js';
 import { isLookUpNoise, readSurroundings, type Surroundings } from './look-up-noise.js';
@@ -42,7 +44,7 @@ export class Watches {
     const isWatch = await peek(client, (bytes) => begins(bytes, WATCH), OPENING_TIME);
     if (isWatch === undefined) return void client.destroy();
     if (!isWatch) return otherwise(client);
-    if (this.open.size >= MAX_WATCHES) return closeWith(client, ALERT + TOO_MANY);
+    if (this.open.size >= MAX_WATCHES) return closeWith(client, ALERT + addressed(TOO_MANY));
 
     const watch: Watch = { blocked: new Map(), hasMore: false };
     this.open.set(client, watch);
@@ -51,7 +53,7 @@ export class Watches {
     if (!hasEnded || watch.blocked.size === 0) return void client.destroy();
     // On demand, since it brings the list of public suffixes.
     const { noticeOf } = await import('./notice.js');
-    closeWith(client, noticeOf(this.distinct([...watch.blocked.values()]), watch.hasMore));
+    closeWith(client, addressed(noticeOf(this.distinct([...watch.blocked.values()]), watch.hasMore)));
   }
 
   /** Called before the client is refused, so that the alert is there by the time its command has ended. */

@@ -14,10 +14,12 @@ async function serverGiving(rcode) {
   return `127.0.0.1:${socket.address().port}`;
 }
 
-const [answers, knowsNoSuchName, refuses] = await Promise.all([0, 3, 5].map(serverGiving));
-const query = dns.encode({ id: 7, questions: [{ type: 'A', name: 'good.test' }] });
-const rcodeFrom = async (...servers) => dns.decode(await new NameServers(() => servers).ask(query, 'udp')).rcode;
+t.test('which answer counts', async (t) => {
+  const [answers, knowsNoSuchName, refuses] = await Promise.all([0, 3, 5].map(serverGiving));
+  const query = dns.encode({ id: 7, questions: [{ type: 'A', name: 'good.test' }] });
+  const rcodeFrom = async (...servers) => dns.decode(await new NameServers(() => servers).ask(query, 'udp')).rcode;
 
-t.equal(await rcodeFrom(refuses, answers), 'NOERROR', 'a server that refuses is passed over');
-t.equal(await rcodeFrom(knowsNoSuchName, answers), 'NXDOMAIN', 'one that answers is believed');
-t.equal(await rcodeFrom(refuses), 'REFUSED');
+  t.equal(await rcodeFrom(refuses, answers), 'NOERROR', 'a server that refuses is passed over');
+  t.equal(await rcodeFrom(knowsNoSuchName, answers), 'NXDOMAIN', 'one that answers is believed');
+  t.equal(await rcodeFrom(refuses), 'REFUSED');
+});
