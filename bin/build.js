@@ -26,14 +26,18 @@ async function load(source) {
   return import(outfile);
 }
 
-const { ajv, validate } = await load('src/policy/validator.ts');
+const validators = {};
+for (const source of ['src/policy/validator.ts', 'src/snapshots/validator.ts']) {
+  const { ajv, validate } = await load(source);
+  validators[resolve(common.absWorkingDir, source)] = standaloneCode(ajv, validate);
+}
 const compiledValidator = {
   name: 'compiled validator',
   setup(plugin) {
-    plugin.onLoad({ filter: /policy\/validator\.ts$/ }, () => ({
-      contents: standaloneCode(ajv, validate),
-      loader: 'js',
-    }));
+    plugin.onLoad(
+      { filter: /\/validator\.ts$/ },
+      ({ path }) => validators[path] && { contents: validators[path], loader: 'js' },
+    );
   },
 };
 

@@ -294,6 +294,7 @@ main() {
   remove_file /etc/agentguard/trust-store.p12
   remove_policies
   for secrets in "$state"/secrets/*; do remove_data "$secrets" "secrets-${secrets##*/}"; done
+  remove_data "$state/snapshots" snapshots
   each_account remove_account
   if [ -d "$state/account-files" ]; then step 'put back the backups of the account files' restore_account_files; fi
   if [ "$purge" ] && present "$kept"; then step "delete $kept" rm -rf --one-file-system "$kept"; fi
@@ -311,7 +312,7 @@ main() {
   elif [ ! "$dry_run" ]; then
     echo 'agentguard is removed.'
   fi
-  if [ -d "$kept" ] && [ ! "$purge" ]; then echo "The policy, the secrets, the logs and the agent's home are kept in $kept, for root alone."; fi
+  if [ -d "$kept" ] && [ ! "$purge" ]; then echo "The policy, the secrets, the snapshots, the logs and the agent's home are kept in $kept, for root alone."; fi
 }
 
 main "$@"

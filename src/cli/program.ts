@@ -15,6 +15,7 @@ import { addRollback } from './rollback.js';
 import { addRuleCommands } from './rules.js';
 import { addRun } from './run.js';
 import { addSecret } from './secret.js';
+import { addSnapshot } from './snapshot.js';
 import { addStatus } from './status.js';
 import { addSync } from './sync.js';
 import { addVerify } from './verify.js';
@@ -50,6 +51,7 @@ export function createProgram(): Command {
     addApprovals,
     addWorkspace,
     addSecret,
+    addSnapshot,
     addCa,
     addProfileCommands,
     addRun,

@@ -40,7 +40,7 @@ async function byReceipt({ dryRun, purge = false }: Options): Promise<boolean> {
   print('agentguard is removed.');
   if (exists(paths.kept)) {
     print(
-      `The policy, the secrets, the logs and the agent's home are kept in ${paths.kept}, for root alone. An install takes them up again.`,
+      `The policy, the secrets, the snapshots, the logs and the agent's home are kept in ${paths.kept}, for root alone. An install takes them up again.`,
     );
   }
   return true;
@@ -51,7 +51,7 @@ export function addRollback(program: Command): void {
     .command('rollback')
     .description('end the sandbox and take agentguard off this host')
     .option('--dry-run', 'show what would be undone, and change nothing')
-    .option('--purge', "also delete the policy, the secrets, the logs and the agent's home")
+    .option('--purge', "also delete the policy, the secrets, the snapshots, the logs and the agent's home")
     .action(async (options: Options) => {
       await becomeRoot();
       if (await (options.dryRun ? byReceipt(options) : exclusively(() => byReceipt(options)))) return;

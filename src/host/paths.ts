@@ -20,6 +20,7 @@ export const paths = {
   /** The CA of a proxy that stands in the relay's place. */
   externalCa: '/var/lib/agentguard/external-ca.pem',
   secrets: '/var/lib/agentguard/secrets',
+  snapshots: '/var/lib/agentguard/snapshots',
   profiles: '/var/lib/agentguard/profiles',
   kept: '/var/lib/agentguard-kept',
   logs: '/var/log/agentguard',

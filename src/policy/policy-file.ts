@@ -1,6 +1,6 @@
 import type { Document } from 'yaml';
 import { decode } from './decode.js';
-import { type Fault, FileProblem } from './faults.js';
+import type { Fault } from './faults.js';
 import { readNameServer } from './name-server.js';
 import { readApprovals, readRateLimits, type WrittenPacing } from './pacing.js';
 import { parseHostPort, parseRule, RuleProblem } from './parse-rule.js';
@@ -9,7 +9,7 @@ import { parsePresetName } from './preset-name.js';
 import { LIMIT_PARSERS, type Limits } from './resources.js';
 import type { Rule } from './rule.js';
 import { parseFilePath, parseHostRule, parseProxyUrl } from './settings.js';
-import { Reader, Source, shapeFaults, syntaxFaults } from './source.js';
+import { Reader, refuseFaults, Source, shapeFaults, syntaxFaults } from './source.js';
 
 /** The policy as the schema admits it. */
 interface Written extends WrittenPacing, Partial<Record<RuleList | AskList, string[] | null>> {
@@ -69,13 +69,7 @@ export interface PolicyFile {
 export function parsePolicy(bytes: Uint8Array, file: string): PolicyFile {
   const { text, guessed } = decode(bytes);
   const source = new Source(text);
-  const refuseAny = (faults: Fault[]): void => {
-    if (faults.length > 0)
-      throw new FileProblem(
-        file,
-        faults.sort((a, b) => a.line - b.line),
-      );
-  };
+  const refuseAny = (faults: Fault[]): void => refuseFaults(file, faults);
   refuseAny(syntaxFaults(source));
   const written: Written = source.document.toJS();
   refuseAny(shapeFaults(source, written));

@@ -1,7 +1,7 @@
-import type { ErrorObject } from 'ajv';
+import type { ErrorObject, ValidateFunction } from 'ajv';
 import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument, visit, type YAMLError } from 'yaml';
 import { printable, quoted } from '../host/problem.js';
-import type { Fault } from './faults.js';
+import { type Fault, FileProblem } from './faults.js';
 import { RuleProblem } from './parse-rule.js';
 import { POLICY_VERSION } from './policy.js';
 import { policySchema } from './schema.js';
@@ -15,10 +15,26 @@ interface Schema {
   items?: Schema | object;
 }
 
-const keysAt = (place: Place): string[] =>
+/** A kind of YAML file that operators write. */
+export interface Format {
+  noun: string;
+  version: number;
+  schema: Schema;
+  validate: ValidateFunction;
+  manual: string;
+}
+
+const POLICY: Format = {
+  noun: 'policy',
+  version: POLICY_VERSION,
+  schema: policySchema,
+  validate,
+  manual: 'docs/policy.md',
+};
+
+const keysAt = ({ schema }: Format, place: Place): string[] =>
   Object.keys(
-    place.reduce<Schema>((schema, key) => schema.properties?.[key] ?? schema.items ?? {}, policySchema).properties ??
-      {},
+    place.reduce<Schema>((outer, key) => outer.properties?.[key] ?? outer.items ?? {}, schema).properties ?? {},
   );
 
 /** The operator's file: its YAML, with comments, and the line that each value stands on. */
@@ -26,7 +42,10 @@ export class Source {
   readonly document: Document;
   private readonly lines = new LineCounter();
 
-  constructor(readonly text: string) {
+  constructor(
+    readonly text: string,
+    readonly format: Format = POLICY,
+  ) {
     this.document = parseDocument(text, { lineCounter: this.lines, prettyErrors: false });
   }
 
@@ -88,10 +107,13 @@ export function syntaxFaults(source: Source): Fault[] {
 }
 
 function keyFault(source: Source, key: string, place: Place): Fault {
-  const keys = keysAt(place);
+  const keys = keysAt(source.format, place);
   const likely = likelyWord(key, keys);
   const fix = likely ? `Did you mean "${likely}"?` : `The keys are ${keys.join(', ')}.`;
-  const kind = place.length > 0 ? `a key of "${place.findLast((part) => !/^\d+$/.test(`${part}`))}"` : 'a policy key';
+  const kind =
+    place.length > 0
+      ? `a key of "${place.findLast((part) => !/^\d+$/.test(`${part}`))}"`
+      : `a ${source.format.noun} key`;
   return { line: source.lineOfKey(key, place), message: `${quoted(key)} is not ${kind}.`, fix };
 }
 
@@ -101,8 +123,11 @@ function schemaFault(source: Source, { keyword, params, instancePath, message }:
   const isEntry = /^\d+$/.test(path.at(-1) ?? '');
   const key = path.at(isEntry ? -2 : -1);
   const line = source.lineOf(path);
+  const { noun, version, manual } = source.format;
+  if (!key && keyword === 'required' && params.missingProperty !== 'version')
+    return { line, message: `the ${noun} has no "${params.missingProperty}".`, fix: `See ${manual} for an example.` };
   if (!key || key === 'version') {
-    return { line, message: 'the policy does not give its version.', fix: `Start it with: version: ${POLICY_VERSION}` };
+    return { line, message: `the ${noun} does not give its version.`, fix: `Start it with: version: ${version}` };
   }
   if (keyword === 'enum') {
     return { line, message: `"${key}" has an unknown value.`, fix: `Write ${params.allowedValues.join(' or ')}.` };
@@ -111,18 +136,27 @@ function schemaFault(source: Source, { keyword, params, instancePath, message }:
     return { line, message: `"${key}" must be a list.`, fix: 'Put each entry on a line of its own, after "- ".' };
   }
   const subject = isEntry ? `this entry of "${key}"` : `"${key}"`;
-  return { line, message: `${subject} ${message}.`, fix: 'See docs/policy.md for what it takes.' };
+  return { line, message: `${subject} ${message}.`, fix: `See ${manual} for what it takes.` };
 }
 
 export function shapeFaults(source: Source, data: unknown): Fault[] {
+  const { format } = source;
   const version = source.document.get('version');
-  if (typeof version === 'number' && version > POLICY_VERSION) {
-    const message = `this policy was written by a newer release (version ${version}).`;
+  if (typeof version === 'number' && version > format.version) {
+    const message = `this ${format.noun} was written by a newer release (version ${version}).`;
     return [{ line: source.lineOfKey('version'), message, fix: 'Upgrade agentguard.' }];
   }
-  if (version === `${POLICY_VERSION}`)
+  if (version === `${format.version}`)
     return [{ line: source.lineOfKey('version'), message: 'the version is a number.', fix: 'Remove its quotes.' }];
-  return validate(data) ? [] : (validate.errors ?? []).map((error) => schemaFault(source, error));
+  return format.validate(data) ? [] : (format.validate.errors ?? []).map((error) => schemaFault(source, error));
+}
+
+export function refuseFaults(file: string, faults: Fault[]): void {
+  if (faults.length > 0)
+    throw new FileProblem(
+      file,
+      faults.sort((a, b) => a.line - b.line),
+    );
 }
 
 /** Reads the values of a file. One that is refused becomes a fault on its line. */

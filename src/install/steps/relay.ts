@@ -73,6 +73,7 @@ export function relay(context: Context, program: Step): Step {
       logReaders(context, paths.logs),
       logReaders(context, LAUNCH_LOGS),
       innerDirectory(paths.secrets, rootOwned(0o700)),
+      dataDirectory(paths.snapshots, 'snapshots', rootOwned(0o700)),
       tree(paths.runtime),
       ...site.profiles.flatMap((profile) => relayTasks(profile, context, program)),
       ...policies.map(({ profile, policy }) => limitsInForce(profile, policy)),
