@@ -8,6 +8,7 @@ import { asWritten } from '../policy/policy.js';
 import { keptHomeOf } from '../runs/clear.js';
 import type { RunRequest } from '../runs/request.js';
 import { performRun } from '../runs/run.js';
+import { fillHome } from '../snapshots/start.js';
 import { collect, withExamples } from './command.js';
 import { tell, warn } from './output.js';
 import { preparedOption, prepareForRoot } from './prepared.js';
@@ -22,13 +23,15 @@ type Level = (typeof LEVELS)[number];
 
 interface Options extends RunOptions {
   logLevel: Level;
+  snapshot?: string;
   prepared?: string;
 }
 
-async function supervise(request: RunRequest, says: (level: Level) => boolean): Promise<number> {
+async function supervise(request: RunRequest, says: (level: Level) => boolean, snapshot?: string): Promise<number> {
   let run: RunRecord | undefined;
   const exitCode = await performRun(request, {
     tell: (remark) => says('warn') && tell(remark),
+    fillHome: snapshot === undefined ? undefined : (profile) => fillHome(snapshot, profile),
     onStart(record, policy): void {
       run = record;
       if (says('debug'))
@@ -44,12 +47,13 @@ async function run(command: string[], options: Options): Promise<void> {
   const says = (level: Level): boolean => LEVELS.indexOf(level) >= LEVELS.indexOf(options.logLevel);
   // The command and its variables travel in the file, and stand in no argument.
   const cross = async (flag: string[]): Promise<void> => {
-    const sudo = await throughSudo(['run', '--log-level', options.logLevel, ...flag], true);
+    const snapshot = options.snapshot === undefined ? [] : [`--snapshot=${options.snapshot}`];
+    const sudo = await throughSudo(['run', '--log-level', options.logLevel, ...snapshot, ...flag], true);
     process.exit(await new Attendant().run(sudo, { PATH: SYSTEM_PATH, TERM: process.env.TERM }));
   };
   try {
     const prepare = (): Promise<RunRequest> => requestOf(command, options, (text) => says('warn') && warn(text));
-    process.exitCode = await supervise(await prepareForRoot(options.prepared, prepare, cross), says);
+    process.exitCode = await supervise(await prepareForRoot(options.prepared, prepare, cross), says, options.snapshot);
   } catch (error) {
     warn(messageOf(error), error instanceof Problem ? error.fix : undefined);
     process.exitCode = REFUSED;
@@ -91,6 +95,7 @@ export function addRun(program: Command): void {
     .option('--pids-limit <number>', 'processes and threads')
     .option('--agent-timeout <minutes>', 'end the command after this long')
     .option('--read-only <directory>', 'also let it read this directory, as for a toolchain (repeatable)', collect)
+    .option('--snapshot <name>', 'start with a copy of this snapshot as its home')
     .option('--keep', 'leave its home for debugging')
     .addOption(new Option('--log-level <level>', 'how much agentguard itself says').choices(LEVELS).default('info'))
     .addOption(preparedOption())

@@ -100,3 +100,19 @@ await t.test("git's stand-in stays until the last writer has gone", async (t) =>
   t.equal(await must(script), 'op\n.\n');
   t.equal(await host.must(ACLS), before);
 });
+
+await t.test("runs share a directory inside a profile's workspace, which goes first", async (t) => {
+  const agent = (name) => `echo ${name} >${name}; until [ -e go-${name} ]; do sleep 0.05; done; echo ${name} >>first`;
+  const start = (name) =>
+    host.asOperator(`cd ${PROJECT}/work; agentguard run --log-level warn -- sh -ec ${quote(agent(name))}`);
+  await host.must(`agentguard workspace add ${PROJECT}`, { user: 'op' });
+  const runs = { first: start('first'), second: start('second') };
+  await host.until(`cd ${PROJECT}/work; test -e first -a -e second`);
+  await host.must(`agentguard workspace remove ${PROJECT}`, { user: 'op' });
+  for (const [name, ended] of Object.entries(runs)) {
+    await host.must(`touch ${PROJECT}/work/go-${name}`, { user: 'op' });
+    t.match(await ended, { code: 0, stderr: /^$/ });
+  }
+  t.equal(await host.must(`cd ${PROJECT}/work; cat first; find . ! -user op; rm ./*`), 'first\nfirst\nsecond\n');
+  t.equal(await host.must(ACLS), before);
+});
