@@ -27,7 +27,10 @@ await t.test('a run starts from what the set-up left, at its own path', async (t
   t.match(await create(SETUP), { code: 0, stdout: /^The snapshot tools is stored/, stderr: /Left out.*"pipe"/ });
   const script = `./own; cat data odd*/*; stat -c '%a %Y' data; stat -c %a tool odd*; readlink out
     test "$(readlink own)" = ~/tool; test ! -e pipe; find . ! -user $USER`;
-  t.match(await run(script), { code: 0, stdout: /^ran\nfirst\nodd\n6\d4 1000000000\n755\n700\n\/etc\/shadow\n$/ });
+  t.match(await run(script), {
+    code: 0,
+    stdout: /^tiny from pip\nran\nfirst\nodd\n6\d4 1000000000\n755\n700\n\/etc\/shadow\n$/,
+  });
   t.not((await run('curl -sf https://good.test')).code, 0, "it does not get the build's rules");
   t.equal(await host.must(`find ${STORE}/tools/*/home -mindepth 1 ! -type l -perm /7222 -o ! -user root`), '');
 });
