@@ -2,17 +2,23 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { printable, usageProblem } from '../host/problem.js';
 import { inertJson } from '../logs/inert.js';
+import { LAUNCH_HEADING, launchRowOf, storyRowOf } from '../logs/launch-table.js';
+import type { LaunchLine } from '../logs/launches.js';
 import type { Line } from '../logs/line.js';
+import type { Log } from '../logs/reader.js';
 import { type Counts, caveatsOf, type Stats, statsOf, totalOf } from '../logs/stats.js';
+import { isLaunchLine } from '../logs/story.js';
 import { summaryOf } from '../logs/summary.js';
 import { HEADING, localTime, rowOf } from '../logs/table.js';
 import { withExamples } from './command.js';
-import { type FilterOptions, openLog, warnOfSkipped, withFilters } from './log-filter.js';
+import { type FilterOptions, openLaunches, openLog, openStory, warnOfSkipped, withFilters } from './log-filter.js';
 import { columns, print, tell } from './output.js';
 
 interface Options extends FilterOptions {
   follow?: boolean;
   json?: boolean;
+  launches?: boolean;
+  run?: string;
 }
 
 const POLL = 200;
@@ -22,14 +28,13 @@ const BATCH = 32 * 1024;
 const send = (text: string): Promise<boolean> =>
   new Promise((resolve) => process.stdout.write(text, (error) => resolve(!error)));
 
-async function show(options: Options): Promise<void> {
-  const log = openLog(options);
-  const format: (line: Line) => string = options.json ? inertJson : rowOf;
+async function list<T>(log: Log<T>, heading: string, row: (line: T) => string, options: Options): Promise<void> {
+  const format: (line: T) => string = options.json ? inertJson : row;
   let isEmpty = true;
   do {
     let text = '';
     for (const line of log.read()) {
-      if (isEmpty && !options.json) text = `${HEADING}\n`;
+      if (isEmpty && !options.json) text = `${heading}\n`;
       isEmpty = false;
       text += `${format(line)}\n`;
       if (text.length < BATCH) continue;
@@ -42,10 +47,28 @@ async function show(options: Options): Promise<void> {
   warnOfSkipped(log);
 }
 
+function show(options: Options): Promise<void> {
+  const { launches, run } = options;
+  if (launches && run !== undefined) throw usageProblem('--run shows its launch already.', 'Leave out --launches.');
+  if (launches) return list(openLaunches(options), LAUNCH_HEADING, launchRowOf, options);
+  if (run === undefined) return list(openLog(options), HEADING, rowOf, options);
+  return list(
+    openStory(run, options),
+    HEADING,
+    (line) => (isLaunchLine(line) ? storyRowOf(line) : rowOf(line)),
+    options,
+  );
+}
+
+function* decisionsIn(lines: Iterable<Line | LaunchLine>): Generator<Line> {
+  for (const line of lines) if (!isLaunchLine(line)) yield line;
+}
+
 function total(options: Options): Stats {
   if (options.follow) throw usageProblem('totals cannot be followed.', 'Leave out -f, or run: agentguard logs -f');
-  const log = openLog(options);
-  const stats = statsOf(log.read());
+  if (options.launches) throw usageProblem('launches have no totals.', 'List them with: agentguard logs --launches');
+  const log = options.run === undefined ? openLog(options) : openStory(options.run, options);
+  const stats = statsOf(decisionsIn(log.read()));
   warnOfSkipped(log);
   return stats;
 }
@@ -82,12 +105,22 @@ function printSummary(options: Options): void {
 
 export function addLogs(program: Command): void {
   const filtered = (parent: Command, name: string, description: string): Command =>
-    withFilters(parent.command(name).description(description).option('--blocked', 'only what was blocked'));
+    withFilters(parent.command(name).description(description).option('--blocked', 'only what was blocked')).option(
+      '--run <id>',
+      'only this run or launch',
+    );
   const logs = filtered(program, 'logs', 'show what was allowed and blocked')
+    .option('--launches', 'show launches and exits instead, of every profile and run')
     .option('-f, --follow', 'go on to show new lines as they come')
     .option('--json', 'print one JSON object a line')
     .action(show);
-  withExamples(logs, 'agentguard logs --blocked --since 1h', 'agentguard logs -f --host github.com');
+  withExamples(
+    logs,
+    'agentguard logs --blocked --since 1h',
+    'agentguard logs -f --host github.com',
+    'agentguard logs --launches',
+    'agentguard logs --run 3f9a1c07',
+  );
   // `logs` takes the options that it shares with these, wherever they stand.
   withExamples(
     filtered(logs, 'stats', 'total the log by host')

@@ -15,8 +15,46 @@ function passes(line: Line, { blocked, since, host }: Filter): boolean {
   return !host || line.host === host || line.host?.endsWith(`.${host}`) === true;
 }
 
+export interface Timed {
+  time: string;
+}
+
+export interface Log<T> {
+  readonly skipped: Record<Unreadable, number>;
+  /** The lines that have been written since the last call. */
+  read(): Generator<T>;
+}
+
+export const byTime = (a: Timed, b: Timed): number => (a.time < b.time ? -1 : Number(a.time > b.time));
+
+/** Two logs as one. Of two lines with the same time, the first log's comes first. */
+function* merged<T extends Timed>(first: Iterable<T>, second: Iterator<T>): Generator<T> {
+  let other = second.next();
+  for (const line of first) {
+    for (; !other.done && other.value.time < line.time; other = second.next()) yield other.value;
+    yield line;
+  }
+  for (; !other.done; other = second.next()) yield other.value;
+}
+
+export function* linesOf<T extends Timed>(
+  file: RotatedFile,
+  parse: (text: string) => T | Unreadable,
+  skipped: Record<Unreadable, number>,
+  wanted: (line: T) => boolean,
+): Generator<T> {
+  for (const batch of file.batches()) {
+    for (const text of batch) {
+      if (text === '') continue;
+      const line = parse(text);
+      if (typeof line === 'string') skipped[line]++;
+      else if (wanted(line)) yield line;
+    }
+  }
+}
+
 /** A profile's decisions and the kernel's refusals, as one log in the order of time. */
-export class LogReader {
+export class LogReader implements Log<Line> {
   readonly skipped: Record<Unreadable, number> = { damaged: 0, newer: 0 };
   private readonly decisions: RotatedFile;
   private readonly refusals: RotatedFile;
@@ -29,25 +67,9 @@ export class LogReader {
     this.refusals = new RotatedFile(refusalLogOf(path));
   }
 
-  /** The lines that have been written since the last call. */
-  *read(): Generator<Line> {
-    const refusals = this.linesOf(this.refusals);
-    let refusal = refusals.next();
-    for (const decision of this.linesOf(this.decisions)) {
-      for (; !refusal.done && refusal.value.time < decision.time; refusal = refusals.next()) yield refusal.value;
-      yield decision;
-    }
-    for (; !refusal.done; refusal = refusals.next()) yield refusal.value;
-  }
-
-  private *linesOf(file: RotatedFile): Generator<Line> {
-    for (const batch of file.batches()) {
-      for (const text of batch) {
-        if (text === '') continue;
-        const line = parseLine(text);
-        if (typeof line === 'string') this.skipped[line]++;
-        else if (passes(line, this.filter)) yield line;
-      }
-    }
+  read(): Generator<Line> {
+    const lines = (file: RotatedFile): Generator<Line> =>
+      linesOf(file, parseLine, this.skipped, (line) => passes(line, this.filter));
+    return merged(lines(this.decisions), lines(this.refusals));
   }
 }

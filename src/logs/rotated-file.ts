@@ -6,6 +6,8 @@ import { ROTATION } from '../relay/decision-log.js';
 /** Far above any line that the relay writes. */
 const CHUNK = 64 * 1024;
 const NEWLINE = 10;
+/** One serves all files: each chunk is made text before anything else runs. */
+const buffer = Buffer.allocUnsafe(CHUNK);
 
 interface Generation {
   descriptor: number;
@@ -27,21 +29,41 @@ function open(path: string): Generation | undefined {
 
 /** Reads `PATH.7` to `PATH` as one file, and goes on where it left off, whatever has been rotated since. */
 export class RotatedFile {
-  private readonly buffer = Buffer.allocUnsafe(CHUNK);
   private current: Generation | undefined;
+  /** Where it had got to when it let its file go. */
+  private released: Omit<Generation, 'descriptor'> | undefined;
 
   constructor(private readonly path: string) {}
 
   /** The whole lines that have not been given yet, some at a time. */
   *batches(): Generator<string[]> {
     // Opened first: once there is a newer file, the current one grows no more.
-    const newer = this.openNewer();
+    const newer = this.resume(this.openNewer());
     if (this.current) yield* this.rest(this.current);
     for (const generation of newer) {
       if (this.current) fs.closeSync(this.current.descriptor);
       this.current = generation;
       yield* this.rest(generation);
     }
+  }
+
+  /** Closes the file until the next reading. */
+  release(): void {
+    if (!this.current) return;
+    fs.closeSync(this.current.descriptor);
+    this.released = this.current;
+    this.current = undefined;
+  }
+
+  private resume(generations: Generation[]): Generation[] {
+    const { released } = this;
+    this.released = undefined;
+    const index = generations.findIndex(({ inode }) => inode === released?.inode);
+    const generation = generations[index];
+    if (!generation || !released) return generations;
+    generation.position = released.position;
+    for (const { descriptor } of generations.slice(0, index)) fs.closeSync(descriptor);
+    return generations.slice(index);
   }
 
   /** Goes from new to old, as a rotation moves files, so that one under way can repeat a file but not hide one. */
@@ -68,12 +90,12 @@ export class RotatedFile {
     const { descriptor } = generation;
     if (fs.fstatSync(descriptor).size < generation.position) generation.position = 0;
     for (;;) {
-      const size = fs.readSync(descriptor, this.buffer, 0, CHUNK, generation.position);
-      const end = this.buffer.subarray(0, size).lastIndexOf(NEWLINE);
+      const size = fs.readSync(descriptor, buffer, 0, CHUNK, generation.position);
+      const end = buffer.subarray(0, size).lastIndexOf(NEWLINE);
       // A last line with no end may still be being written.
       if (end < 0 && size < CHUNK) return;
       generation.position += end < 0 ? size : end + 1;
-      if (end > 0) yield this.buffer.toString('utf8', 0, end).split('\n');
+      if (end > 0) yield buffer.toString('utf8', 0, end).split('\n');
     }
   }
 }

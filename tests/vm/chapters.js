@@ -1,5 +1,7 @@
 // One guest goes through these in order: each starts from what the one before left.
+
 import { EVIL } from '../testbed/addresses.js';
+import { FORK_STORM, MEMORY_HOG } from '../testbed/hogs.js';
 import {
   CURL,
   hostIsClean,
@@ -35,6 +37,16 @@ async function startSender(vm, word, wrapper = '') {
 }
 
 const stopSender = (vm) => vm.must('kill -KILL "$(cat /home/op/pid)"');
+
+async function memoryIsLimited(t, vm) {
+  const { code, stderr } = await vm.inSandbox(MEMORY_HOG);
+  t.ok(
+    code === 137 && /memory limit of 200 MiB/.test(stderr),
+    'a hog is stopped, and the operator is told',
+    `${code} ${stderr}`,
+  );
+  t.exits(await vm.asOperator(MEMORY_HOG), 0, "the operator's own is fed");
+}
 
 export const chapters = {
   async 'A Debian server with no agentguard'(t, vm) {
@@ -94,6 +106,39 @@ export const chapters = {
     );
   },
 
+  async 'Limits, on cgroup v2'(t, vm) {
+    const group = '/sys/fs/cgroup/agentguard/default';
+    const limit = async (limits, isInForce) => {
+      await vm.must(`echo '{ version: 1, allow: [good.test], limits: { ${limits} } }' >${POLICY}`);
+      t.exits(await vm.eventually(isInForce), 0, `the keeper puts in force: ${limits}`);
+    };
+    const stored = (pattern) => `grep -q '${pattern}' /var/lib/agentguard/profiles/default/limits`;
+    const says = (what, { code, stderr }, wanted, text) =>
+      t.ok(code === wanted && text.test(stderr), what, `${code} ${stderr}`);
+    t.same(await vm.must('stat -f -c %T /sys/fs/cgroup'), 'cgroup2fs', 'the guest has cgroup v2');
+    t.exits(await vm.inSandbox(MEMORY_HOG), 0, 'with no limit a hog is fed');
+    await limit('time: 3s', stored(' 3 0$'));
+    says('a command ends when its time is up', await vm.inSandbox('sleep 100'), 124, /time limit of 3 s/);
+    await limit('memory: 200m, cpus: 1.5, processes: 40', stored(' 40 0 0$'));
+    await vm.must('systemctl daemon-reload');
+    await memoryIsLimited(t, vm);
+    const storm = await vm.inSandbox(FORK_STORM);
+    says('a fork storm is stopped', storm, 2, /limit of 40 processes/);
+    t.ok(storm.stdout.trim().split('\n').length < 40, 'short of the limit', storm.stdout);
+    t.same(
+      await vm.must(`cat ${group}/cpu.max ${group}/memory.swap.max`),
+      '150000 100000\n0',
+      'CPU and swap are capped',
+    );
+    t.exits(await vm.inSandbox('grep -x 0::/agentguard/default /proc/self/cgroup'), 0, 'a command is in that cgroup');
+    for (const struck of ['time', 'memory', 'processes'])
+      t.exits(
+        await vm.eventually(`agentguard logs --launches | grep ' op .*limit of ${struck}'`, 'op'),
+        0,
+        `the log names ${struck}`,
+      );
+  },
+
   async 'A restart of nftables.service'(t, vm) {
     const keepsSending = await startSender(vm, 'shut-sender', 'sandbox-exec');
     await keepsSending();
@@ -130,6 +175,9 @@ export const chapters = {
     const inOrder = flushed > 0 && flushed < loaded && loaded <= network;
     t.ok(inOrder, 'the table is loaded after nftables.service and before network-pre.target', `${times}`);
     t.exits(await vm.eventually('sandbox-exec true', 'op'), 0, 'the wrapper starts');
+    await memoryIsLimited(t, vm);
+    const isLate = `agentguard logs --launches | grep "exit *$(agentguard logs --launches | awk '/late-sender/ { print $4 }')"`;
+    t.exits(await vm.asOperator(isLate), 0, 'the launch that the reboot ended has its exit in the log');
     await requestsAreJudged(t, vm, 'rebooted');
     await lookupsAreJudged(t, vm, 'rebooted');
     await verifies(t, vm);
