@@ -125,7 +125,7 @@ admit() {
 
 # log_exit KEY KIND ID MEMORY PROCESSES OPERATOR
 log_exit() {
-  local code='' struck='' lines
+  local code='' struck='' lines=()
   { read -r -n 4 code <"$desk/$1.code"; mapfile -t lines <"$desk/$1"; } 2>/dev/null
   [[ $code =~ ^(0|[1-9][0-9]{0,2})$ ]] || code=null
   has_struck "$4" && struck+=',"memory"'
@@ -159,7 +159,7 @@ review() {
     return
   fi
   [[ $verdict == refused ]] || log_exit "$key" "$4" "$5" "${10}" "${11}" "${*:12}" || return
-  : >"$desk/$key"
+  [[ -d $desk ]] && : >"$desk/$key"
   unset "answers[$key]" "steps[$key]"
   spent+=("$desk/$key" "$desk/$key.code")
 }
@@ -213,6 +213,6 @@ if [[ $mode != finish ]]; then
   echo ready
   serve
 fi
-[[ -d $desk ]] || exit 0
 review_all
 [[ $run_id ]] || clear_spent
+exit 0
