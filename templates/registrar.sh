@@ -126,7 +126,8 @@ admit() {
 # log_exit KEY KIND ID MEMORY PROCESSES OPERATOR
 log_exit() {
   local code='' struck='' lines=()
-  { read -r -n 4 code <"$desk/$1.code"; mapfile -t lines <"$desk/$1"; } 2>/dev/null
+  # The launch wrote it. With any other delimiter, bash would read through NULs without end.
+  { read -r -d '' -n 4 code <"$desk/$1.code"; mapfile -t lines <"$desk/$1"; } 2>/dev/null
   [[ $code =~ ^(0|[1-9][0-9]{0,2})$ ]] || code=null
   has_struck "$4" && struck+=',"memory"'
   has_struck "$5" && struck+=',"processes"'

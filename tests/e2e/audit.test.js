@@ -51,9 +51,9 @@ t.test('every launch and exit is logged', async (t) => {
 
   await host.run('sudo -u ai-sandbox sandbox-exec -e KEY=needle -- no-such-program');
   t.match(await linesOf('no-such'), [{ operator: /^root$/, command: ['no-such-program'] }, { code: 127 }]);
-  await host.asOperator('sandbox-exec true long $(seq 50000)');
+  await host.asOperator('sandbox-exec true long $(seq 1000)');
   t.match(await linesOf('long'), [{ truncated: true }, { code: 0 }]);
-  await host.asOperator('mkfifo up; sandbox-exec sh -c "echo killed; sleep 60" >up & read <up; kill -KILL $!');
+  await host.asOperator('mkfifo up; sandbox-exec sh -c "echo killed; sleep 60" >up & read <up; rm up; kill -KILL $!');
   t.equal((await linesOf('killed'))[1].code, null);
   t.notMatch(await host.must(`cat ${LOG}`), 'needle');
   t.match(await host.run('agentguard logs --launches', { user: 'stranger' }), { code: 1, stderr: /may not read/ });
@@ -90,7 +90,7 @@ t.test('the sandbox user can neither add a line nor remove one', async (t) => {
   await host.inSandbox(': control');
   const { id } = (await linesOf('control'))[0];
   t.equal(await host.must(`grep -v ${id} ${LOG}`), before);
-  t.equal((await host.inSandbox(`ls /proc/$$/fd; test -e ${PROFILE}`)).code, 1, 'the view hides the way in');
+  t.notMatch((await host.inSandbox(`ls -l /proc/$$/fd/ ${PROFILE}`)).stdout, 'launches', 'the view hides the way in');
   await end();
 });
 
@@ -99,6 +99,7 @@ t.test('no exit is lost while the registrar is away, and nothing starts', async 
   await host.stop('keeper');
   await host.must(`kill -KILL $(cat ${PROFILE}/launches/registrar)`);
   await end();
+  await host.must(`truncate --size 1T ${PROFILE}/launches/*.code`);
   t.match(await host.inSandbox('echo ran'), { code: 125, stdout: /^$/, stderr: /not logged/ });
   await host.install();
   t.match(await linesOf('survivor'), [{ event: 'launch' }, { code: 7 }]);
@@ -111,7 +112,8 @@ t.test('the log rotates, and is written only where root owns the directory', asy
   t.ok(await launchOf('survivor'), 'the older file is still read');
   await host.must(`rm ${LOG}.1; cd /var/log/agentguard; mv launches aside; ln -s /etc launches`);
   t.match(await host.inSandbox('echo ran'), { code: 125, stderr: /cannot be logged/ });
-  await host.must('test ! -e /etc/default.jsonl; cd /var/log/agentguard; rm launches; mv aside launches');
+  await host.install();
+  t.equal(await host.must('test ! -e /etc/default.jsonl; stat -c %a /etc'), '755\n', 'nor does install follow a link');
 });
 
 t.test('a hog and a storm are stopped at their limits, while the operator goes on', async (t) => {

@@ -1,5 +1,6 @@
+import fs from 'node:fs';
 import { grantReading, namedEntries } from '../../host/acl.js';
-import { exists, rootOwned, sha256 } from '../../host/files.js';
+import { exists, inspect, remove, rootOwned, sha256 } from '../../host/files.js';
 import { paths, profilePaths } from '../../host/paths.js';
 import { relayService } from '../../host/services.js';
 import { everyOperator, type Profile } from '../../host/site.js';
@@ -36,6 +37,20 @@ function logReaders({ site, earlier }: Context, directory: string): Task {
   };
 }
 
+/** It lies in the relay's directory, so whatever else has its name is put aside, and never followed. */
+const launchLogs: Task = {
+  action: `make ${LAUNCH_LOGS}`,
+  isDone(): boolean {
+    const stats = inspect(LAUNCH_LOGS);
+    return stats?.isDirectory() === true && stats.uid === 0;
+  },
+  apply(attempt): void {
+    if (exists(LAUNCH_LOGS)) fs.renameSync(LAUNCH_LOGS, `${LAUNCH_LOGS}.${Date.now()}`);
+    attempt.onFailure(() => remove(LAUNCH_LOGS));
+    fs.mkdirSync(LAUNCH_LOGS, 0o750);
+  },
+};
+
 function relayTasks(profile: Profile, context: Context, program: Step): Task[] {
   const { site } = context;
   const files = profilePaths(profile.name);
@@ -69,7 +84,7 @@ export function relay(context: Context, program: Step): Step {
     title: 'Start the relay',
     tasks: [
       dataDirectory(paths.logs, 'logs', { mode: 0o750, uid: site.relay.uid, gid: site.relay.gid }),
-      innerDirectory(LAUNCH_LOGS, rootOwned(0o750)),
+      launchLogs,
       logReaders(context, paths.logs),
       logReaders(context, LAUNCH_LOGS),
       innerDirectory(paths.secrets, rootOwned(0o700)),
