@@ -14,7 +14,8 @@ export class Machine {
     this.console = `${directory}/console`;
     const options = [
       ['-nodefaults', '-display', 'none', '-nic', 'none', '-m', '2048', '-smp', '2'],
-      ['-accel', 'kvm', '-accel', 'tcg'],
+      // Inside some virtual machines /dev/kvm opens, and then runs nothing.
+      [...(process.env.AGENTGUARD_VM_EMULATE ? [] : ['-accel', 'kvm']), '-accel', 'tcg'],
       ['-kernel', `${directory}/kernel`, '-initrd', `${directory}/initrd`],
       ['-append', 'root=/dev/vda rw console=ttyS0 quiet systemd.show_status=1 mitigations=off'],
       ['-drive', `file=${directory}/disk,format=raw,if=virtio,cache=unsafe`],
