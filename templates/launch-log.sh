@@ -24,6 +24,24 @@ rotate_log() {
   mv -fT "$log" "$log.1" && log_size=0
 }
 
+# Masks the profile's secrets in `words`, where an operator has typed one into a command.
+mask_secrets() {
+  local file stored value name
+  for name in "${profile##*/}" $run_base; do
+    for file in "/var/lib/agentguard/secrets/$name"/*.json; do
+      [[ -f $file && ! -L $file ]] || continue
+      read -r -n 100000 stored <"$file"
+      while [[ $stored =~ \"(value|clientSecret|accessToken|refreshToken)\":\"(([^\"\\]|\\.)+)\"(.*) ]]; do
+        stored=${BASH_REMATCH[4]}
+        value=${BASH_REMATCH[2]}
+        # shellcheck disable=SC2162 # it is to take JSON's backslashes away
+        [[ $value == *\\* ]] && IFS= read value <<<"$value"
+        words=("${words[@]//"$value"/***}")
+      done
+    done
+  done
+}
+
 # Sets `json` to a text as a JSON string.
 quote() {
   local code character escape backslash=\\

@@ -104,6 +104,7 @@ admit() {
   for answer in "${answers[@]}"; do [[ $answer == *" $boot $born $parent "* ]] && return; done
   read -r id </proc/sys/kernel/random/uuid
   id=${run_id:-${id##*-}}
+  mask_secrets
   for word in "${words[@]}"; do quote "$word" && fields+=,$json; done
   fields=",\"command\":[${fields#,}]${truncated:+,\"truncated\":true}${run_base:+,\"base\":\"$run_base\"}"
   [[ $kind == command ]] || deadline=$((born + trial_time))
