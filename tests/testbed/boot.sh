@@ -15,7 +15,7 @@ cd "$scratch/root"
 mount -t proc proc proc
 mount -t sysfs -o ro sysfs sys
 mount -t tmpfs -o mode=755 tmpfs run
-mount -t tmpfs -o mode=1777 tmpfs tmp
+for scratch_directory in tmp var/tmp; do mount -t tmpfs -o mode=1777 tmpfs "$scratch_directory"; done
 mount -t tmpfs -o mode=755 tmpfs dev
 mkdir -m 1777 dev/shm run/lock
 mkdir dev/pts
