@@ -10,10 +10,10 @@ readonly forwarded='HUP INT QUIT TERM USR1 USR2'
 # Under nohup, or in the background of a script, some signals come ignored, and bash cannot catch those. So it starts
 # again without that, and hands it on to the command alone.
 notice_ignored_signals() {
-  local status mask ignored=
+  local mask ignored=
   [[ $AGENTGUARD_IGNORED ]] && return
-  mapfile -t status </proc/self/status
-  for mask in "${status[@]}"; do [[ $mask == SigIgn:* ]] && break; done
+  read -r -d '' mask </proc/self/status
+  [[ $mask =~ $'\nSigIgn:\t'([0-9a-f]+) ]] && mask=${BASH_REMATCH[1]}
   # bash ignores QUIT for its own sake. A shell that starts a background job has it ignore INT and QUIT together.
   ((16#${mask: -1} & 1)) && ignored=,HUP
   ((16#${mask: -1} & 2)) && ignored+=,INT,QUIT

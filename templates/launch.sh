@@ -125,7 +125,8 @@ await_admission
 attend "${confinement[@]}" "${command[@]}"
 status=$?
 ((status == 1)) && check_confinement
-tell_of_limits
+# shellcheck source=templates/limits.sh
+[[ $deadline$memory_from$processes_from != 0-- && $kind == command ]] && source "$templates/limits.sh" && tell_of_limits
 report "$status"
 : >"$profile/launched"
 [[ ${granted[0]} && ! $run_id ]] && hand_over

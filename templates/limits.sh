@@ -1,4 +1,4 @@
-# shellcheck shell=bash disable=SC2034
+# shellcheck shell=bash disable=SC2034,SC2154
 # What the registrar and a launch both read: a profile's limits, and the kernel's count of how often each has struck.
 
 # read_limits PROFILE-DIRECTORY: the format is in src/install/limits.ts.
@@ -25,3 +25,17 @@ has_struck() {
   count_strikes "${1#*:}"
   ((strikes > ${1%%:*}))
 }
+
+# For a launch: says which limits have struck, and makes `status` 124 where time ran out.
+tell_of_limits() {
+  local lines outcome='was reached, and a process was killed'
+  read_limits "$profile"
+  mapfile -t lines <"$desk/$key"
+  if [[ ${lines[1]} == time ]]; then
+    status=124
+    printf 'sandbox-exec: the time limit of %s s ended the command.\n' "$seconds"
+  fi
+  ((status == 137)) && outcome='ended the command'
+  has_struck "$memory_from" && printf 'sandbox-exec: the memory limit of %s MiB %s.\n' "$((memory >> 20))" "$outcome"
+  has_struck "$processes_from" && printf 'sandbox-exec: the limit of %s processes was reached, and no more could start.\n' "$processes"
+} >&2

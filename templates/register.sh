@@ -1,4 +1,4 @@
-# shellcheck shell=bash disable=SC2154
+# shellcheck shell=bash disable=SC2034,SC2154
 # Part of launch.sh: no command starts until root has logged it and put it under the limits. See registrar.sh.
 
 readonly desk=$profile/launches
@@ -43,19 +43,3 @@ report() {
   echo "$1" >"$desk/$key.code"
   tell_registrar exit
 } 2>/dev/null
-
-# Says which limits have struck, and makes `status` 124 where time ran out.
-tell_of_limits() {
-  local lines outcome='was reached, and a process was killed'
-  [[ $deadline$memory_from$processes_from != 0-- && $kind == command ]] || return 0
-  # shellcheck source=templates/limits.sh
-  source "$templates/limits.sh" && read_limits "$profile"
-  mapfile -t lines <"$desk/$key"
-  if [[ ${lines[1]} == time ]]; then
-    status=124
-    printf 'sandbox-exec: the time limit of %s s ended the command.\n' "$seconds"
-  fi
-  ((status == 137)) && outcome='ended the command'
-  has_struck "$memory_from" && printf 'sandbox-exec: the memory limit of %s MiB %s.\n' "$((memory >> 20))" "$outcome"
-  has_struck "$processes_from" && printf 'sandbox-exec: the limit of %s processes was reached, and no more could start.\n' "$processes"
-} >&2

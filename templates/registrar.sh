@@ -58,6 +58,12 @@ open_desk() {
   chgrp --reference="$profile/launched" "$desk"
 }
 
+# An install may have changed the operators, or made the account anew.
+follow_settings() {
+  # shellcheck source=templates/launch.conf
+  [[ $profile/launch.conf -nt $desk/registrar ]] && source "$profile/launch.conf" && open_desk
+}
+
 recall() {
   local file answer
   for file in "$desk"/[0-9]*[0-9]; do
@@ -99,8 +105,8 @@ impose_limits() {
 admit() {
   local key=$1 pid=${1%.*} born parent words truncated operator kind id word json fields='' answer
   local deadline=0 memory_from=- processes_from=- reason obstacle advice='Repair it with: agentguard install'
-  # shellcheck source=templates/launch.conf
-  source "$profile/launch.conf" && identify "$pid" "$2" || return
+  follow_settings
+  identify "$pid" "$2" || return
   for answer in "${answers[@]}"; do [[ $answer == *" $boot $born $parent "* ]] && return; done
   read -r id </proc/sys/kernel/random/uuid
   id=${run_id:-${id##*-}}
@@ -197,8 +203,7 @@ serve() {
     elif [[ $wait == 0.5 ]]; then
       clear_spent
     fi
-    # An install may have made the account anew.
-    [[ $profile/launch.conf -nt $desk/registrar ]] && open_desk
+    follow_settings
     review_all
   done
 }

@@ -13,11 +13,14 @@ look_at() {
   [[ $# -gt 20 && $1 != [ZX] ]] && parent=$2 born=${20}
 } 2>/dev/null
 
-# Sets `real_uid` and `effective_uid`.
+# Sets `real_uid` and `effective_uid`. In one read: for each line, the kernel would make the whole file anew.
 read_uids() {
-  local field
-  while read -r field real_uid effective_uid _; do [[ $field == Uid: ]] && return; done <"/proc/$1/status"
-  return 1
+  local status=
+  read -r -d '' -n 256 status <"/proc/$1/status"
+  [[ $status == *$'\nUid:\t'* ]] || return
+  # shellcheck disable=SC2086 # numbers
+  set -- ${status#*$'\nUid:\t'}
+  real_uid=$1 effective_uid=$2
 } 2>/dev/null
 
 # read_command SUDO-PID: sets `words` to what follows the wrapper and its options, and `truncated`.
