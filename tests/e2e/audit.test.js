@@ -169,6 +169,15 @@ t.test('launches an hour', async (t) => {
   t.equal((await host.asOperator('sandbox-exec true && echo once && sandbox-exec echo twice')).stdout, 'once\n');
 });
 
+t.test('without the view', async (t) => {
+  await setPolicy('limits: { memory: 64m }');
+  await host.must('cp -a /usr/bin/bwrap /opt/');
+  await host.forbidView();
+  await host.install();
+  t.match(await host.inSandbox(`test -e ${PROFILE} && ${MEMORY_HOG}`), { code: 137, stderr: /memory limit/ });
+  await host.must('mv /opt/bwrap /usr/bin/');
+});
+
 t.test('a limit that cannot be enforced is refused', async (t) => {
   await setPolicy('limits: { memory: 64m }');
   await host.must('mount -t tmpfs none /sys/fs/cgroup');
