@@ -26,7 +26,7 @@ await_answer() {
 } 2>/dev/null
 
 await_admission() {
-  local lines
+  local cause advice
   if ! await_answer 5; then
     is_reported=yes
     refuse 'the launch was not logged: the keeper is not running, or sudo did not start sandbox-exec itself.'
@@ -34,8 +34,8 @@ await_admission() {
   # A check is free of the limits, so the registrar must have taken it for the same thing.
   [[ $version == 1 && $verdict == admitted && ($kind != check || $is_check) ]] && return
   is_reported=yes
-  mapfile -t lines <"$desk/$key"
-  refuse "${lines[1]:-the registrar gave an answer that is not understood.}" "${lines[2]}"
+  IFS=$'\t' read -r _ cause advice <"$desk/$key"
+  refuse "${cause:-the registrar gave an answer that is not understood.}" "$advice"
 }
 
 report() {

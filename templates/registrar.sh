@@ -6,7 +6,7 @@
 # The other half is register.sh. They meet in PROFILE-DIRECTORY/launches, which the sandbox can enter but not list:
 #   inbox      a FIFO: `launch KEY SUDO-UID`, and `exit`. A key is the launch's PID, a dot and a random number.
 #   pause      a FIFO that stays empty, for a launch to sleep on
-#   KEY        the answer, and all that is known of the launch: `1 refused`, a cause and advice, on three lines, or
+#   KEY        the answer, and all that is known of the launch: `1 refused`, a cause and advice, with tabs between, or
 #              `1 admitted KIND ID BOOT BORN SUDO-PID DEADLINE MEMORY PROCESSES OPERATOR`, then `time` once that is up
 #   KEY.code   where the launch leaves its exit code
 # Anything may come through the FIFO, so it only says where in /proc to look.
@@ -127,7 +127,8 @@ admit() {
     obstacle="the launch cannot be logged in $logs/launches." advice="Make room on its disk, or run: agentguard install"
   fi
   answers[$key]="1 refused $kind $id $boot $born $parent 0"
-  printf '%s\n' '1 refused' "$obstacle" "$advice" >"$desk/$key"
+  # One line, since bash writes each apart and the launch reads as soon as there is one.
+  printf '1 refused\t%s\t%s\n' "$obstacle" "$advice" >"$desk/$key"
 }
 
 # log_exit KEY KIND ID MEMORY PROCESSES OPERATOR
