@@ -10,6 +10,22 @@ export async function launch(host) {
   report('Launch `true`', ours, 'ms', { peer: sudo, peerName: 'bare sudo', atMost: 2.5 });
 }
 
+export async function srt(host) {
+  await host.copyIn(`${import.meta.dirname}/srt`, '/opt/srt');
+  const settings = {
+    network: { allowedDomains: ['good.test'], deniedDomains: [] },
+    filesystem: { denyRead: [], allowWrite: ['.'], denyWrite: [] },
+  };
+  await host.must('mkdir project; cat >.srt-settings.json', { user: 'op', input: JSON.stringify(settings) });
+  await host.must('agentguard workspace add /home/op/project');
+  const commands = {
+    ours: 'cd ~/project && sandbox-exec true',
+    peer: 'cd ~/project && /opt/srt/node_modules/.bin/srt true',
+  };
+  const { ours, peer } = await timeCommands(host, commands, { rounds: 30, user: 'op' });
+  report('Launch `true` in a writable directory', ours, 'ms', { peer, peerName: '`srt`', atMost: 1 / 8 });
+}
+
 export async function lifecycle(host) {
   const commands = { install: `${CLI} install --operator op --allow good.test`, verify: 'agentguard verify' };
   const { install, verify } = await timeCommands(host, commands, {

@@ -5,9 +5,10 @@ import { Host } from '../testbed/host.js';
 import * as inspect from './inspect.js';
 import * as lifecycle from './lifecycle.js';
 import * as logs from './logs.js';
+import * as relay from './relay.js';
 import * as workspace from './workspace.js';
 
-const benchmarks = { ...lifecycle, ...workspace, ...logs, ...inspect };
+const benchmarks = { ...lifecycle, ...relay, ...workspace, ...logs, ...inspect };
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);
 const unknown = wanted.find((name) => !(name in benchmarks));
 if (unknown) throw new Error(`there is no benchmark ${unknown}. They are: ${Object.keys(benchmarks).join(', ')}`);

@@ -47,10 +47,10 @@ export async function filesWith(host, text) {
 
 export const outsideStore = (files) => files.filter((file) => !file.startsWith('/var/lib/agentguard/secrets/'));
 
-export async function restartRelay(host) {
+export async function restartRelay(host, allowed = 'http://good.test') {
   const pid = (await host.must('pgrep -u egress-relay')).trim();
   await host.must(`kill -KILL ${pid}`);
-  await host.until(`test ! -e /proc/${pid} && sandbox-exec curl -f http://good.test`);
+  await host.until(`test ! -e /proc/${pid} && sandbox-exec curl -f ${allowed}`);
 }
 
 /** Gives the host a client from this directory with its dependencies, and says how to run it. */
