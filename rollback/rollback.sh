@@ -184,6 +184,13 @@ stop_runs() {
   done
 }
 
+# A run that was killed may have a home and no account.
+remove_run_homes() {
+  for record in "$state"/profiles/run-*; do
+    if [ -d "$record" ]; then remove_data "/var/lib/ai-sandbox-${record##*/}" "home-ai-sandbox-${record##*/}"; fi
+  done
+}
+
 remove_cgroups() {
   for group in /sys/fs/cgroup/agentguard /sys/fs/cgroup/*/agentguard; do
     if [ -d "$group" ]; then step 'remove the cgroups' bash "${workspace_script%/*}/cgroups.sh" remove && return; fi
@@ -296,6 +303,7 @@ main() {
   for secrets in "$state"/secrets/*; do remove_data "$secrets" "secrets-${secrets##*/}"; done
   remove_data "$state/snapshots" snapshots
   each_account remove_account
+  remove_run_homes
   if [ -d "$state/account-files" ]; then step 'put back the backups of the account files' restore_account_files; fi
   if [ "$purge" ] && present "$kept"; then step "delete $kept" rm -rf --one-file-system "$kept"; fi
   remove_tree /run/agentguard

@@ -30,6 +30,7 @@ mask_secrets() {
   for name in "${profile##*/}" $run_base; do
     for file in "/var/lib/agentguard/secrets/$name"/*.json; do
       [[ -f $file && ! -L $file ]] || continue
+      stored=
       read -r -n 100000 stored <"$file"
       while [[ $stored =~ \"(value|clientSecret|accessToken|refreshToken)\":\"(([^\"\\]|\\.)+)\"(.*) ]]; do
         stored=${BASH_REMATCH[4]}

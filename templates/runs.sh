@@ -4,8 +4,8 @@
 is_supervised() {
   local record stat fields
   { read -r -d '' record <"$1/run.json"; } 2>/dev/null
-  # One that has just been cleared needs nothing.
-  [[ ${record-} =~ \"supervisor\":\ \"([0-9]+)\ ([0-9]+)\" ]] || return 0
+  # One that has just been cleared needs nothing, and one whose record is damaged is to be ended.
+  [[ ${record-} =~ \"supervisor\":\ \"([0-9]+)\ ([0-9]+)\" ]] || { [[ ! -e $1 ]]; return; }
   { read -r stat <"/proc/${BASH_REMATCH[1]}/stat"; } 2>/dev/null || return
   # shellcheck disable=SC2206 # numbers and one letter
   fields=(${stat##*) })

@@ -2,6 +2,7 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:os';
 import type { Command } from './run.js';
+import { hasTerminal, Witness } from './witness.js';
 
 // Unheard, USR1 would open Node's debugger.
 const PASSED_ON = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGUSR1', 'SIGUSR2'] as const;
@@ -12,9 +13,14 @@ const codeFor = (signal: NodeJS.Signals): number => 128 + constants.signals[sign
 export class Attendant {
   private child: ChildProcess | undefined;
   private early: NodeJS.Signals | undefined;
+  private witness: Witness | undefined;
 
   constructor() {
-    for (const signal of PASSED_ON) process.on(signal, () => this.signal(signal));
+    for (const signal of PASSED_ON) process.on(signal, () => this.hear(signal));
+  }
+
+  private async hear(signal: NodeJS.Signals): Promise<void> {
+    if (signal !== 'SIGINT' || !(await this.witness?.sawInterrupt())) this.signal(signal);
   }
 
   signal(signal: NodeJS.Signals): void {
@@ -26,7 +32,9 @@ export class Attendant {
   async run([program, ...args]: Command, env: NodeJS.ProcessEnv): Promise<number> {
     if (this.early) return codeFor(this.early);
     this.child = spawn(program, args, { env, cwd: '/', stdio: 'inherit' });
-    const [code, signal] = await once(this.child, 'exit');
+    // After the command, which has then had whatever the witness has.
+    if (hasTerminal()) this.witness = new Witness();
+    const [code, signal] = await once(this.child, 'exit').finally(() => this.witness?.dismiss());
     return code ?? codeFor(signal);
   }
 }

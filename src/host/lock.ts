@@ -9,9 +9,13 @@ import { findProgram, held } from './run.js';
 function flock(descriptor: number, seconds: number): boolean {
   const program = findProgram('flock');
   if (!program) throw new Problem('flock is missing.', 'Install the package util-linux.');
-  return (
-    spawnSync(program, ['-w', `${seconds}`, '3'], { stdio: ['ignore', 'ignore', 'ignore', descriptor] }).status === 0
-  );
+  for (;;) {
+    const { status, signal } = spawnSync(program, ['-w', `${seconds}`, '3'], {
+      stdio: ['ignore', 'ignore', 'ignore', descriptor],
+    });
+    if (!signal) return status === 0;
+    if (!held.isFinishing) throw new Problem(`${signal} came while waiting for another agentguard command.`);
+  }
 }
 
 function acquire(onWait: () => void): number {

@@ -43,6 +43,8 @@ export interface ProfilePaths {
   launchSettings: string;
   /** Only a run has this: see run-records.ts. */
   run: string;
+  /** Where a run that builds a snapshot collects it. No snapshot has such a name. */
+  snapshotDraft: string;
   /** Touched when a launch begins and ends. */
   launched: string;
   /** One record for each workspace: see templates/grants.sh. */
@@ -75,6 +77,7 @@ export function profilePaths(profile: string): ProfilePaths {
     relaySettings: `${state}/relay.json`,
     launchSettings: `${state}/launch.conf`,
     run: `${state}/run.json`,
+    snapshotDraft: `${paths.snapshots}/.${profile}`,
     launched: `${state}/launched`,
     workspaces: `${state}/workspaces`,
     secrets: `${paths.secrets}/${profile}`,

@@ -11,8 +11,12 @@ export const SYSTEM_PATH = '/usr/sbin:/usr/bin:/sbin:/bin';
 
 const SETTINGS = { env: { PATH: SYSTEM_PATH, LC_ALL: 'C' }, cwd: '/' };
 
-/** The descriptor of the lock, while lock.ts holds it. */
-export const held: { lock?: number } = {};
+export const held: {
+  /** The descriptor of the lock, while lock.ts holds it. */
+  lock?: number;
+  /** All that is left is to clean up. Every program then outlives us, which keeps one more Ctrl-C from it. */
+  isFinishing?: boolean;
+} = {};
 
 /** A program and its arguments. No shell ever reads it. */
 export type Command = readonly [program: string, ...args: string[]];
@@ -33,11 +37,11 @@ export interface RunOptions {
 
 /** Runs a program whose failure is an answer. */
 export async function tryRun([program, ...args]: Command, options: RunOptions = {}): Promise<Outcome> {
-  const { input = '', timeout = 120_000 } = options;
+  const { input = '', timeout = 120_000, outlivesUs = held.isFinishing } = options;
   const { child, ending } = spawnChild(program, args, {
     ...SETTINGS,
     timeout,
-    ...(options.outlivesUs && { detached: true, stdio: ['pipe', 'pipe', 'pipe', held.lock ?? 'ignore'] }),
+    ...(outlivesUs && { detached: true, stdio: ['pipe', 'pipe', 'pipe', held.lock ?? 'ignore'] }),
   });
   child.stdin?.end(input);
   const { failed, exitCode, stdout, stderr, cause } = await ending;

@@ -35,7 +35,7 @@ export async function placesOf(
   let directory: string | undefined;
   let obstacle: string | undefined;
   try {
-    if (!may('.', fs.constants.W_OK) || fs.statSync('.').nlink === 0)
+    if (fs.statSync('.').nlink === 0 || !(may('.', fs.constants.W_OK) || readOnly.includes(process.cwd())))
       throw new Problem('you cannot write the current directory.');
     checkEligible(process.cwd(), homes, []);
     directory = process.cwd();

@@ -3,21 +3,18 @@ import { freeLabel } from '../firewall/labels.js';
 import { exists, readText, rootOwned, writeAtomically } from '../host/files.js';
 import { paths, profilePaths, RUN_PREFIX } from '../host/paths.js';
 import type { Problem } from '../host/problem.js';
-import { range } from '../host/range.js';
-import { RUN_VERSION, type RunRecord, runRecords, stampOf, writeRunRecord } from '../host/run-records.js';
+import { RUN_UIDS, RUN_VERSION, type RunRecord, runRecords, stampOf, writeRunRecord } from '../host/run-records.js';
 import { accountOfProfile, type Site } from '../host/site.js';
 import { readIdentities } from '../install/identities.js';
 import { choosePorts } from '../install/ports.js';
 import type { RunRequest } from './request.js';
 
-/** Neither useradd nor systemd gives these out, and they fit a container's 65,536. */
-const RUN_IDS = range(60_706, 61_183);
 const LAST_UID = `${paths.runtime}/last-run-uid`;
 
 /** They go round, so that one is used again as late as can be. */
 function candidateUids(): number[] {
-  const next = RUN_IDS.indexOf(Number(readText(LAST_UID))) + 1;
-  return [...RUN_IDS.slice(next), ...RUN_IDS.slice(0, next)];
+  const next = RUN_UIDS.indexOf(Number(readText(LAST_UID))) + 1;
+  return [...RUN_UIDS.slice(next), ...RUN_UIDS.slice(0, next)];
 }
 
 function freshId(): string {

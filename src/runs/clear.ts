@@ -5,15 +5,16 @@ import { revoke } from '../host/acl.js';
 import { exists, remove } from '../host/files.js';
 import { logMissingExits } from '../host/launches.js';
 import { removeUntrusted } from '../host/move.js';
-import { profilePaths } from '../host/paths.js';
+import { profilePaths, RUN_PREFIX } from '../host/paths.js';
 import { messageOf } from '../host/problem.js';
 import { endProcesses } from '../host/processes.js';
-import { isAlive, pidOf, type RunRecord, removeRunRecord, runRecords } from '../host/run-records.js';
+import { damagedRuns, isAlive, pidOf, type RunRecord, removeRunRecord, runRecords } from '../host/run-records.js';
+import { accountOfProfile, type Identity } from '../host/site.js';
 import { hostSockets } from '../host/view.js';
 import { waitUntil } from '../host/wait.js';
 import { keep } from '../install/kept.js';
 import { removeCgroups } from '../install/limits.js';
-import { clearScratch } from '../install/undo.js';
+import { clearScratch, ourAccount } from '../install/undo.js';
 import { revokeAll } from '../workspaces/grant.js';
 import { deleteTables } from './tables.js';
 
@@ -22,47 +23,65 @@ export async function together(...work: unknown[]): Promise<void> {
   for (const result of await Promise.allSettled(work)) if (result.status === 'rejected') throw result.reason;
 }
 
-export const keptHomeOf = ({ profile }: RunRecord): string => `home-${profile.name}`;
+export const keptHomeOf = ({ id }: Pick<RunRecord, 'id'>): string => `home-${RUN_PREFIX}${id}`;
+
+/** All else has its name from the id. A damaged record may leave the account unknown. */
+type Remains = Pick<RunRecord, 'id' | 'keepsHome'> & { profile?: Identity };
 
 /**
  * For a run whose processes have ended. Gives what the operator should be told. The caller holds the lock.
  * `wasInView`: it could write nowhere but in its home and its directory.
  */
-export async function dismantle(record: RunRecord, wasInView = false): Promise<string> {
-  const { profile } = record;
-  const files = profilePaths(profile.name);
+export async function dismantle(remains: Remains, wasInView = false): Promise<string> {
+  const { profile: account, keepsHome } = remains;
+  const name = RUN_PREFIX + remains.id;
+  const { home } = accountOfProfile(name);
+  const files = profilePaths(name);
+  // Another command has found its record damaged, and cleared it. The UID is no longer its own.
+  if (!exists(files.state)) return '';
   // The keeper closes the host's sockets to the UID for as long as this is there.
   remove(files.launchSettings);
   for (const path of [files.secrets, files.runtime]) remove(path);
-  const revoking = revokeAll(profile.name);
+  const revoking = revokeAll(name);
   await together(
     // A workspace may lie in /tmp, and its files are the caller's.
-    revoking.then(() => (wasInView ? undefined : clearScratch(profile))),
-    deleteTables(record),
-    removeCgroups(profile.name),
-    deleteAccount(profile),
-    record.keepsHome && exists(profile.home) ? keep(profile.home, keptHomeOf(record)) : removeUntrusted(profile.home),
-    ...hostSockets().map((path) => revoke(path, profile.uid)),
+    revoking.then(() => (account && !wasInView ? clearScratch(account) : undefined)),
+    deleteTables(remains),
+    removeCgroups(name),
+    account && deleteAccount(account),
+    keepsHome && exists(home) ? keep(home, keptHomeOf(remains)) : removeUntrusted(home),
+    exists(files.snapshotDraft) && removeUntrusted(files.snapshotDraft),
+    ...hostSockets().map((path) => account && revoke(path, account.uid)),
   );
-  removeRunRecord(record);
+  removeRunRecord(name);
   return revoking;
 }
 
-async function clearRemains(record: RunRecord): Promise<string> {
+async function clearRemains(remains: Remains): Promise<string> {
+  const { id, profile } = remains;
   // Nothing ran before the account was made, and without it the UID may have become another's.
-  if (await findAccount(record.profile.user)) await endProcesses(record.profile);
-  await logMissingExits(record.profile.name);
-  return dismantle(record);
+  if (profile && (await findAccount(profile.user))) await endProcesses(profile);
+  // A machine that went down may have left the run's files empty, which no later try would change.
+  const unlogged = await logMissingExits(RUN_PREFIX + id).catch(
+    (error) => `The exit of run ${id} could not be logged: ${messageOf(error)}`,
+  );
+  return [unlogged, await dismantle(remains)].filter(Boolean).join('\n');
 }
 
-/** Clears the runs whose supervisors were killed. Gives what the operator should be told. The caller holds the lock. */
+/** It may still be going, but no deny rule and no rollback would find it. */
+async function clearDamaged(id: string): Promise<string> {
+  const profile = await ourAccount(accountOfProfile(RUN_PREFIX + id).user);
+  const remark = await clearRemains({ id, keepsHome: false, profile });
+  return `The record of run ${id} was damaged, so the run has been ended and cleared.\n${remark}`.trim();
+}
+
+/** Clears the runs that have lost their supervisor or their record. Gives what to tell. The caller holds the lock. */
 export async function clearDeadRuns(): Promise<string[]> {
   const remarks: string[] = [];
-  for (const record of runRecords().filter(({ supervisor }) => !isAlive(supervisor))) {
-    const failure = (error: unknown): string =>
-      `The remains of run ${record.id} could not be cleared: ${messageOf(error)}`;
-    remarks.push(await clearRemains(record).catch(failure));
-  }
+  const note = async (id: string, clearing: Promise<string>): Promise<unknown> =>
+    remarks.push(await clearing.catch((error) => `The remains of run ${id} could not be cleared: ${messageOf(error)}`));
+  for (const id of damagedRuns().map((name) => name.slice(RUN_PREFIX.length))) await note(id, clearDamaged(id));
+  for (const record of runRecords()) if (!isAlive(record.supervisor)) await note(record.id, clearRemains(record));
   return remarks.filter(Boolean);
 }
 

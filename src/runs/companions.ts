@@ -16,7 +16,7 @@ const WORDS_KEPT = 2000;
 
 export class Companion {
   private readonly child: ChildProcess;
-  private readonly ended: Promise<unknown>;
+  readonly ended: Promise<unknown>;
   private isOver = false;
   /** The last of what it has printed. */
   said = '';

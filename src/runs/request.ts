@@ -36,6 +36,7 @@ export interface RunRequest {
   environment: string[];
   /** Where it works. Without one, in its home. */
   directory?: string;
+  /** These may include `directory`. */
   readOnly: string[];
   /** The caller's PATH, and the directories that the command's program needs. */
   program: { path: string; needs: string };

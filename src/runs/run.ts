@@ -4,11 +4,12 @@ import { createAccount } from '../host/accounts.js';
 import { grant as grantEntry } from '../host/acl.js';
 import { Attendant } from '../host/attend.js';
 import { requireRelay } from '../host/external-proxy.js';
+import { exists } from '../host/files.js';
 import { withLock } from '../host/lock.js';
 import { DEFAULT_PROFILE, paths } from '../host/paths.js';
-import { messageOf } from '../host/problem.js';
+import { messageOf, Problem } from '../host/problem.js';
 import { endProcesses, processesOf } from '../host/processes.js';
-import { type Command, SYSTEM_PATH } from '../host/run.js';
+import { type Command, held, SYSTEM_PATH } from '../host/run.js';
 import { isAlive, type RunRecord } from '../host/run-records.js';
 import { type Profile, profileOf, type Site } from '../host/site.js';
 import { hostSockets } from '../host/view.js';
@@ -58,8 +59,8 @@ function launchOf({ profile }: RunRecord, request: RunRequest): [Command, NodeJS
 }
 
 async function grantDirectories({ profile }: RunRecord, { directory, readOnly, owner }: RunRequest): Promise<void> {
-  for (const path of [...(directory ? [directory] : []), ...readOnly]) {
-    const access = path === directory ? 'write' : 'read';
+  for (const path of new Set([...(directory ? [directory] : []), ...readOnly])) {
+    const access = readOnly.includes(path) ? 'read' : 'write';
     await grant(profile.name, { path, access, owner, sandboxUid: profile.uid }, () => {});
   }
 }
@@ -71,6 +72,7 @@ class Supervisor {
   private awaited: (() => Promise<void>)[] = [];
   private record: RunRecord | undefined;
   private site: Site | undefined;
+  private isAttending = false;
 
   constructor(
     private readonly request: RunRequest,
@@ -96,6 +98,8 @@ class Supervisor {
     const { site } = requireReceipt();
     this.site = site;
     requireRelay(site, 'a run');
+    if (!exists(`${paths.program}/templates/registrar.sh`))
+      throw new Problem('the release that is installed has no runs.', 'Upgrade it with: agentguard install');
     for (const remark of await clearDeadRuns()) this.hooks.tell?.(remark);
     const base = request.base === undefined ? undefined : readEnforced(profileOf(site, request.base).name).policy;
     const policy = runPolicy(request, readEnforced(DEFAULT_PROFILE).policy, base);
@@ -108,6 +112,7 @@ class Supervisor {
     const relay = startRelay(record);
     const registrar = startRegistrar(record);
     this.companions.push(relay, registrar);
+    void registrar.ended.then(() => this.abandon());
     this.awaited = [() => awaitRelay(relay, record), () => registrar.until(() => registrar.said.includes('ready'))];
     await together(
       applyLimits(profile.name, policy),
@@ -121,6 +126,13 @@ class Supervisor {
     return record;
   }
 
+  /** Without its registrar a run would have no time limit. */
+  private abandon(): void {
+    if (!this.isAttending) return;
+    this.hooks.tell?.("The run's registrar has ended, and so must the run.");
+    this.attendant.signal('SIGKILL');
+  }
+
   private async attend(record: RunRecord): Promise<number> {
     const { caller } = this.request;
     const collect = refusalCollector(record);
@@ -129,8 +141,11 @@ class Supervisor {
     const timers = [setInterval(watchCaller, CALLER_POLL), setInterval(collect, REFUSAL_POLL)];
     try {
       watchCaller();
+      this.isAttending = true;
       return await this.attendant.run(...launchOf(record, this.request));
     } finally {
+      this.isAttending = false;
+      held.isFinishing = true;
       for (const timer of timers) clearInterval(timer);
       await together(endProcesses(record.profile), collect());
     }
@@ -138,6 +153,7 @@ class Supervisor {
 
   private async takeDown(): Promise<void> {
     const { record, site } = this;
+    held.isFinishing = true;
     await Promise.all(this.companions.map((companion) => companion.stop()));
     if (!record) return;
     // Where processes would not end, the table must stay.

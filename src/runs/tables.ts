@@ -1,7 +1,7 @@
 // Like a profile, a run has a plain table, which outlives its supervisor, and a twin, which outlives a flush.
 import { renderRulesets, runTables } from '../firewall/ruleset.js';
 import { remove } from '../host/files.js';
-import { profilePaths } from '../host/paths.js';
+import { profilePaths, RUN_PREFIX } from '../host/paths.js';
 import { Problem } from '../host/problem.js';
 import { run, tryRun } from '../host/run.js';
 import type { RunRecord } from '../host/run-records.js';
@@ -12,7 +12,7 @@ import { Companion } from './companions.js';
 import { put } from './furnish.js';
 
 /** The keeper loads it again after a flush. */
-const fileOf = ({ profile }: RunRecord): string => `${profilePaths(profile.name).state}/run.nft`;
+const fileOf = ({ id }: Pick<RunRecord, 'id'>): string => `${profilePaths(RUN_PREFIX + id).state}/run.nft`;
 
 export async function loadTables(
   site: Site,
@@ -36,7 +36,7 @@ export async function loadTables(
   });
 }
 
-export async function deleteTables(record: RunRecord): Promise<void> {
+export async function deleteTables(record: Pick<RunRecord, 'id'>): Promise<void> {
   remove(fileOf(record));
   const table = `table inet ${runTables(record.id).plain}`;
   await run(['nft', `add ${table}; delete ${table}`]);

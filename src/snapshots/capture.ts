@@ -29,6 +29,19 @@ function checkFit(found: Found[], uid: number, store: string): void {
     );
 }
 
+/** A build can open its home to other users, who could then put a link where the listing saw a file or a directory. */
+export function copyListed(from: Buffer, to: Buffer, { name, stats }: Found): void {
+  const descriptor = fs.openSync(from, fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK);
+  try {
+    const now = fs.fstatSync(descriptor);
+    if (!now.isFile() || now.uid !== stats.uid || now.dev !== stats.dev || now.ino !== stats.ino)
+      throw new Problem(`${shownName(name)} was replaced after the build.`, 'Have the set-up keep its home to itself.');
+    cloneFile(Buffer.from(`/proc/self/fd/${descriptor}`), to);
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
 function copyEntry(home: string, store: string, { name, stats }: Found): Entry {
   const [from, to] = [pathIn(home, name), pathIn(store, name)];
   if (stats.isSymbolicLink()) {
@@ -38,7 +51,7 @@ function copyEntry(home: string, store: string, { name, stats }: Found): Entry {
   }
   const mode = stats.mode & 0o777;
   if (stats.isDirectory()) fs.mkdirSync(to);
-  else cloneFile(from, to);
+  else copyListed(from, to, { name, stats });
   fs.chownSync(to, 0, 0);
   fs.chmodSync(to, storedMode(mode));
   if (stats.isDirectory()) return { name, kind: 'directory', mode };

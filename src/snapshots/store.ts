@@ -25,8 +25,7 @@ export const REBUILD = 'Build it again with: agentguard snapshot create FILE';
 const directoryOf = (name: string): string => `${paths.snapshots}/${name}`;
 const summaryOf = (name: string): string => `${directoryOf(name)}/snapshot.json`;
 export const homeOf = ({ name, build }: Snapshot): string => `${directoryOf(name)}/${build}/home`;
-/** No snapshot has such a name. */
-export const draftOf = (build: string): string => directoryOf(`.${build}`);
+export const draftOf = (build: string): string => profilePaths(build).snapshotDraft;
 
 const unknown = (name: string): Problem =>
   new Problem(`there is no snapshot ${quoted(name)}.`, 'See which there are with: agentguard snapshot list');

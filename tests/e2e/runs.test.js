@@ -1,5 +1,5 @@
 import t from 'tap';
-import { Host } from '../testbed/host.js';
+import { Host, PACKAGE } from '../testbed/host.js';
 import { CURL, filesWith, newValue, outsideStore, setSecret } from '../testbed/inspection.js';
 import { quote } from '../testbed/shell.js';
 
@@ -116,7 +116,7 @@ await t.test('a deny rule and a flush while it runs', async (t) => {
     'nft list tables | grep -E "agentguard_run_[0-9a-f]+$" && nft list tables | grep "agentguard_run_.*_twin"',
   );
   await host.must('touch /home/op/project/go');
-  t.match(await ending, { stderr: 'blocked other.test' });
+  t.match(await ending, { stderr: /blocked .*other\.test/ });
   t.same(
     (await host.world.requests()).map(({ url }) => url),
     ['/before'],
@@ -159,6 +159,51 @@ await t.test('its command', async (t) => {
     await host.must(`cat ${/\/var\/lib\/agentguard-kept\/[\w-]+/.exec(stderr)}/file; rm -r /var/lib/agentguard-kept`),
     'kept\n',
   );
+});
+
+await t.test('--read-only holds for the current directory too', async (t) => {
+  t.match(await run('--read-only .', 'cat old; : >made || exit 3'), { code: 3, stdout: 'old\n' });
+  t.equal((await run('', ': >made && rm made')).code, 0);
+});
+
+await t.test('on a terminal, one Ctrl-C arrives once', async (t) => {
+  const count = "let n = 0; process.on('SIGINT', () => n++ || setTimeout(() => process.exit(n), 700))";
+  const script = `${count}; fs.writeFileSync('made', ''); setInterval(() => {}, 1000)`;
+  const typed = `trap : INT; agentguard run node -e ${quote(script)} </dev/null; echo $? >go`;
+  await host.must(`cd project; tmux new -d bash -c ${quote(typed)}`, { user: 'op' });
+  await host.until('rm /home/op/project/made');
+  await host.must('tmux send-keys C-c', { user: 'op' });
+  await host.until('test -s /home/op/project/go');
+  t.equal(await host.must('cat /home/op/project/go; rm /home/op/project/go'), '1\n');
+});
+
+await t.test('a run ends with its registrar, or with its record', async (t) => {
+  const record = '/var/lib/agentguard/profiles/run-*/run.json';
+  for (const harm of [
+    "pkill -KILL -f 'registrar.sh .*/ru[n]-'",
+    `truncate -s 9 ${record}`,
+    `sed -i 's/"uid": [0-9]*/"uid": 0/' ${record}; agentguard sync`,
+  ]) {
+    const ending = run('', ': >made; sleep 600');
+    await host.until('rm /home/op/project/made');
+    await host.must(`${harm}\nagentguard status`);
+    t.equal((await ending).code, 137, harm);
+    await awaitNoRun();
+    const left =
+      '{ cat /etc/passwd; nft list tables; ls /var/lib; getfacl -Rsnp /home; } | grep -E "[-_]run[-_]|user:6"';
+    t.equal((await host.run(left)).stdout, '');
+  }
+});
+
+await t.test('a run goes on through an upgrade', async (t) => {
+  const ending = run('-d good.test --ssl-bump', `: >made; ${WAIT}; ${CURL} -f https://good.test`);
+  await host.until('rm /home/op/project/made');
+  await host.must(`cp -a ${PACKAGE} /opt/next; cd /opt/next/dist
+    sed -Ei 's/chunk-([A-Z0-9]{8})/chunk-N&/g; s/Nchunk-/N/g' *js; for file in chunk-*; do mv $file chunk-N\${file#chunk-}; done
+    node cli.js install && agentguard install && agentguard profile add later && touch /home/op/project/go`);
+  t.equal((await ending).code, 0, 'its relay still finds the parts of its own release');
+  await host.must('rm /home/op/project/go; agentguard profile remove later --purge');
+  t.equal(await host.must('ls /usr/local/lib/agentguard/dist'), await host.must('ls /opt/next/dist'), 'which then go');
 });
 
 await t.test('refusals', async (t) => {

@@ -4,6 +4,7 @@ import { packageFile } from '../../host/package.js';
 import { paths } from '../../host/paths.js';
 import { Problem } from '../../host/problem.js';
 import { asUser, tryRun } from '../../host/run.js';
+import { runRecords } from '../../host/run-records.js';
 import type { Identity } from '../../host/site.js';
 import { template } from '../../host/templates.js';
 import type { Context } from '../context.js';
@@ -34,16 +35,21 @@ function refuseDamagedSource(earlier: Receipt | undefined): void {
 const copy = (source: string, path: string, mode = 0o644): Task =>
   fixedFile({ path, content: { copyOf: source }, access: rootOwned(mode) });
 
-function copyDirectory(name: string): Task[] {
-  const isWanted = (file: string): boolean => !file.startsWith('.') && `${name}/${file}` !== SPARE_ROLLBACK;
-  // The entry points go last, so that one never names a chunk that is not there yet.
+function copyDirectory(name: string, earlier: Receipt | undefined): Task[] {
   const isChunk = (file: string): number => Number(file.startsWith('chunk-'));
+  // An upgrade restarts no run's relay, which loads the chunks of its own release as it comes to need them.
+  const spares = runRecords().length > 0 ? isChunk : () => false;
+  const wasSpared = (file: string): boolean =>
+    packageFile() === paths.program && earlier?.complete === true && !earlier.files[`${paths.program}/${name}/${file}`];
+  const isWanted = (file: string): boolean =>
+    !file.startsWith('.') && `${name}/${file}` !== SPARE_ROLLBACK && !(isChunk(file) && wasSpared(file));
+  // The entry points go last, so that one never names a chunk that is not there yet.
   const files = listDirectory(packageFile(name))
     .filter(isWanted)
     .sort((a, b) => isChunk(b) - isChunk(a));
   const installed = `${paths.program}/${name}`;
   const stale = listDirectory(installed).filter(
-    (file) => !files.includes(file) && `${name}/${file}` !== SPARE_ROLLBACK,
+    (file) => !files.includes(file) && !spares(file) && `${name}/${file}` !== SPARE_ROLLBACK,
   );
   return [
     innerDirectory(installed),
@@ -102,9 +108,9 @@ export function program({ site, earlier }: Context): Step {
       copy(rollbackScript(), paths.rollback, 0o755),
       node(site.relay),
       copy(packageFile('package.json'), `${paths.program}/package.json`),
-      ...copyDirectory('templates'),
+      ...copyDirectory('templates', earlier),
       copy(rollbackScript(), `${paths.program}/${SPARE_ROLLBACK}`),
-      ...copyDirectory('dist'),
+      ...copyDirectory('dist', earlier),
       sharedDirectory(dirname(paths.command)),
       shown(launcher, (spec) => sharedFile(spec, earlier)),
       ...reference(earlier),
