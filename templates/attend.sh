@@ -65,6 +65,8 @@ attend() {
   for signal in $forwarded; do trap "forward $signal" "$signal"; done
   while [[ $interrupted ]]; do
     interrupted=
+    # A signal that comes as bash reaps the command can make it forget that, and wait for as long as it has any child.
+    [[ $to_witness && ! -e /proc/$child ]] && exec {to_witness}>&- && to_witness=
     wait "$child" 2>/dev/null
     status=$?
   done

@@ -231,6 +231,14 @@ await t.test('with the view off, a UID that is used again inherits nothing', asy
   t.equal((await run('', look)).stdout, `${uid}\n`);
 });
 
+await t.test('a run ends when its terminal is closed', async (t) => {
+  const typed = quote(line('', ': >made; sleep 600'));
+  await host.must(`cd project; tmux new -d 'bash --norc'; tmux send-keys ${typed} Enter`, { user: 'op' });
+  await host.until('rm /home/op/project/made');
+  await host.must('tmux kill-server', { user: 'op' });
+  await t.resolves(awaitNoRun());
+});
+
 await t.test('the next command clears the remains where no keeper does, and a rollback ends a run', async (t) => {
   const start = async () => {
     const ending = run('', ': >made; sleep 600');
