@@ -39,9 +39,9 @@ load_twin() {
 
 # Only a table that is gone or emptied is put back. Other edits are root's own, and verify reports them.
 restore_table() {
+  restore_run_tables
   [[ $(nft list chain inet "$table" output_policy 2>/dev/null) == *'jump sandbox_'* ]] && return
   nft -f "$ruleset" && printf '%(%FT%T%z)T put the table back\n' -1
-  restore_run_tables
 }
 
 monitor=

@@ -21,6 +21,10 @@ keep_run() {
 }
 
 restore_run_tables() {
-  local file
-  for file in "$state"/profiles/run-*/run.nft; do nft -f "$file"; done
+  local file id files=("$state"/profiles/run-*/run.nft) loaded
+  ((${#files[@]})) && loaded=$(nft list tables inet) || return 0
+  for file in "${files[@]}"; do
+    id=${file#*/run-}
+    [[ $loaded$'\n' == *"agentguard_run_${id%/*}"$'\n'* ]] || nft -f "$file"
+  done
 }

@@ -111,7 +111,7 @@ await t.test('a deny rule and a flush while it runs', async (t) => {
   );
   await host.until('test -e /home/op/project/made');
   t.match(await host.json('agentguard status --json'), { runs: [{ operator: 'op', command: ['bash'] }] });
-  await host.must('agentguard deny other.test; nft flush ruleset');
+  await host.must('agentguard deny other.test; nft "flush ruleset; include \\"/etc/nftables.d/*.nft\\""');
   await host.until(
     'nft list tables | grep -E "agentguard_run_[0-9a-f]+$" && nft list tables | grep "agentguard_run_.*_twin"',
   );
