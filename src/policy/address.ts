@@ -1,4 +1,5 @@
 import ipaddr from 'ipaddr.js';
+import { remembered } from './remembered.js';
 
 type Address = ipaddr.IPv4 | ipaddr.IPv6;
 
@@ -35,8 +36,7 @@ const wrappings = WRAPPINGS.map(([block, extract]) => ({ block: ipaddr.parseCIDR
 const within = (address: Address, block: [Address, number]): boolean =>
   address.kind() === block[0].kind() && address.match(block);
 
-/** The IPv4 address that an IPv6 address stands for, or else the address itself. */
-export function unwrap(text: string): string {
+function unwrapped(text: string): string {
   if (!text.includes(':') || text === '::1' || text === '::') return text;
   const address = ipaddr.parse(text);
   const bytes = address.toByteArray();
@@ -46,9 +46,12 @@ export function unwrap(text: string): string {
   return isIsatap && rangeOf(address) === 'public' ? lastFour(bytes).join('.') : text;
 }
 
+/** The IPv4 address that an IPv6 address stands for, or else the address itself. */
+export const unwrap: (address: string) => string = remembered(unwrapped);
+
 const rangeOf = (address: Address): Reach => ranges.find(({ block }) => within(address, block))?.reach ?? 'unroutable';
 
-export const reachOf = (address: string): Reach => rangeOf(ipaddr.parse(unwrap(address)));
+export const reachOf: (address: string) => Reach = remembered((address) => rangeOf(ipaddr.parse(unwrap(address))));
 
 export const isLoopback = (address: string): boolean => ipaddr.parse(unwrap(address)).range() === 'loopback';
 

@@ -20,7 +20,11 @@ const LABELS = /^[a-z\d_-]{1,63}(\.[a-z\d_-]{1,63})*$/;
 // The URL parser would decode, drop or stop at other ASCII characters, where it must refuse them.
 const NAME_CHARACTERS = /^[\w.\-\u{a1}-\u{10ffff}]+$/u;
 
+/** Already in its one spelling: the last label is no number, and none is in Punycode, which the URL parser would check. */
+const PLAIN_NAME = /^(?!.*xn--)([a-z\d_-]{1,63}\.)*[a-z][a-z\d_-]{0,62}$/;
+
 export function parseHost(text: string): Host | undefined {
+  if (text.length <= 253 && PLAIN_NAME.test(text)) return { host: text, isAddress: false };
   const bare = text.startsWith('[') && text.endsWith(']') ? text.slice(1, -1) : text;
   if (bare.includes(':')) {
     return isIPv6(bare) && !bare.includes('%') ? { host: canonicalAddress(bare), isAddress: true } : undefined;

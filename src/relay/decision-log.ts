@@ -86,6 +86,9 @@ export class DecisionLog implements Log {
   private descriptor: number | undefined;
   private size = 0;
   private checked = 0;
+  /** How every line of this millisecond begins. */
+  private start = '';
+  private stamped = 0;
   /** A write stopped in the middle of a line. */
   private torn = false;
 
@@ -98,12 +101,17 @@ export class DecisionLog implements Log {
   /** Says whether the line is in the file. Nothing may go out when it is not. */
   write(entry: object): boolean {
     const now = Date.now();
-    const record = { version: LOG_VERSION, time: new Date(now).toISOString(), profile: this.profile, ...entry };
-    const line = Buffer.from(`${this.torn ? '\n' : ''}${JSON.stringify(record)}\n`);
+    if (now !== this.stamped) {
+      const fields = JSON.stringify({ version: LOG_VERSION, time: new Date(now).toISOString(), profile: this.profile });
+      this.start = `${fields.slice(0, -1)},`;
+      this.stamped = now;
+    }
+    const line = `${this.torn ? '\n' : ''}${this.start}${JSON.stringify(entry).slice(1)}\n`;
+    const length = Buffer.byteLength(line);
     try {
-      const written = fs.writeSync(this.file(now, line.length), line);
+      const written = fs.writeSync(this.file(now, length), line);
       this.size += written;
-      this.torn = written < line.length;
+      this.torn = written < length;
       return !this.torn;
     } catch {
       this.close();

@@ -1,4 +1,5 @@
 import { connect, type Socket } from 'node:net';
+import { Inlet, inlets } from './inlet.js';
 
 const HEAD_START = 250;
 const PATIENCE = 30_000;
@@ -13,9 +14,10 @@ function interleave(addresses: string[]): string[] {
 
 /**
  * Connects to the first of these addresses that answers. Node's own family selection gives up on an attempt when
- * it starts the next, which fails distant hosts; here a slow attempt stays in the race.
+ * it starts the next, which fails distant hosts; here a slow attempt stays in the race. `isOpaque`: its bytes
+ * are only ever poured into another socket, and not read.
  */
-export function dial(addresses: string[], port: number): Promise<Socket> {
+export function dial(addresses: string[], port: number, isOpaque = false): Promise<Socket> {
   const waiting = interleave(addresses);
   const racing = new Set<Socket>();
   return new Promise((resolve, reject) => {
@@ -32,7 +34,15 @@ export function dial(addresses: string[], port: number): Promise<Socket> {
     }
 
     function attempt(): void {
-      const socket = connect({ host: waiting.shift(), port, allowHalfOpen: true, noDelay: true });
+      const inlet = isOpaque ? new Inlet() : undefined;
+      const socket = connect({
+        host: waiting.shift(),
+        port,
+        allowHalfOpen: true,
+        noDelay: true,
+        onread: inlet?.onread,
+      });
+      if (inlet) inlets.set(socket.pause(), inlet);
       racing.add(socket);
       clearTimeout(headStart);
       if (waiting.length > 0) headStart = setTimeout(attempt, HEAD_START);

@@ -25,11 +25,12 @@ export class Dialler {
   constructor(private readonly ways: Ways) {}
 
   /** A connection whose bytes reach the target. */
-  async tunnel({ target, candidates, isProxied }: Pass): Promise<Socket> {
+  async tunnel({ target, candidates, isProxied }: Pass, isOpaque = false): Promise<Socket> {
     if (!isProxied)
       return dial(
         candidates.map(({ address }) => address),
         target.port,
+        isOpaque,
       );
     const headers = this.proxyHeaders();
     return this.connectThrough(await this.toProxy(), target, headers);

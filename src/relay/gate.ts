@@ -218,7 +218,7 @@ export class Gate {
 
     let found: Candidate[];
     try {
-      found = await this.parts.resolver.resolve(target);
+      found = this.parts.resolver.known(target) ?? (await this.parts.resolver.resolve(target));
     } catch (error) {
       const code = codeOf(error) ?? 'failed';
       this.record({ ...decision, ...arrival, secrets: undefined, error: code }, target);

@@ -1,13 +1,16 @@
 import type { Socket } from 'node:net';
 import type { Transform } from 'node:stream';
 import { messageOf } from '../host/problem.js';
+import { inlets } from './inlet.js';
 import { IDLE } from './limits.js';
 
 export const ignore = (): void => {};
 
 /** Passes on the bytes, the end and any failure of one direction. Gives the function that stops it. */
 export function pour(from: Socket, to: Socket, step?: Transform): () => void {
-  if (step) from.pipe(step.on('error', () => to.destroy())).pipe(to);
+  const inlet = inlets.get(from);
+  if (inlet) inlet.lead(from, to);
+  else if (step) from.pipe(step.on('error', () => to.destroy())).pipe(to);
   else from.pipe(to);
   const onClose = (): void => {
     if (!from.readableEnded || from.errored) to.destroy();
@@ -16,7 +19,7 @@ export function pour(from: Socket, to: Socket, step?: Transform): () => void {
   };
   if (from.destroyed) onClose();
   else from.once('close', onClose);
-  return () => from.unpipe(step ?? to).off('close', onClose);
+  return () => (inlet ? from.pause() : from.unpipe(step ?? to)).off('close', onClose);
 }
 
 /** `step` is for what the server sends, and `outward` for what the client does. */

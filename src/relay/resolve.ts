@@ -13,15 +13,31 @@ const NAME_LIFETIME = 5000;
 const OWN_LIFETIME = 1000;
 const NAMES_KEPT = 1024;
 
+interface Answer {
+  expires: number;
+  addresses: Promise<string[]>;
+  /** What they came to when this machine had those addresses. */
+  judged?: { own: Set<string>; candidates: Candidate[] };
+}
+
 /** Turns hosts into addresses. A burst of connections to one name costs one look-up. */
 export class Resolver {
-  private readonly names = new Map<string, { expires: number; addresses: Promise<string[]> }>();
+  private readonly names = new Map<string, Answer>();
   private own = { expires: 0, addresses: new Set<string>() };
 
   constructor(private readonly lookUp: LookUp) {}
 
-  async resolve({ host, isAddress }: Host): Promise<Candidate[]> {
-    const addresses = isAddress ? [host] : await this.addressesOf(host);
+  /** What `resolve` would give, where that takes no waiting. */
+  known({ host }: Host): Candidate[] | undefined {
+    const answer = this.names.get(host);
+    const isFresh =
+      answer?.judged?.own === this.own.addresses && Math.min(answer.expires, this.own.expires) > performance.now();
+    return isFresh ? answer.judged?.candidates : undefined;
+  }
+
+  async resolve(host: Host): Promise<Candidate[]> {
+    const answer = this.answerFor(host);
+    const addresses = await answer.addresses;
     if (this.own.expires < performance.now()) {
       this.own = {
         expires: performance.now() + OWN_LIFETIME,
@@ -29,22 +45,25 @@ export class Resolver {
       };
     }
     const own = this.own.addresses;
-    return addresses.map((address) => ({ address, isOwn: own.has(address) || own.has(unwrap(address)) }));
+    const candidates = addresses.map((address) => ({ address, isOwn: own.has(address) || own.has(unwrap(address)) }));
+    answer.judged = { own, candidates };
+    return candidates;
   }
 
   forget(): void {
     this.names.clear();
   }
 
-  private addressesOf(name: string): Promise<string[]> {
-    const known = this.names.get(name);
-    if (known && known.expires > performance.now()) return known.addresses;
+  private answerFor({ host, isAddress }: Host): Answer {
+    const known = this.names.get(host);
+    if (known && known.expires > performance.now()) return known;
     if (this.names.size >= NAMES_KEPT) this.forget();
-    const addresses = this.lookUp(name).then((found) =>
-      found.map((address) => canonicalAddress(address.replace(/%.*/, ''))),
-    );
-    this.names.set(name, { expires: performance.now() + NAME_LIFETIME, addresses });
-    addresses.catch(() => this.names.delete(name));
-    return addresses;
+    const addresses = isAddress
+      ? Promise.resolve([host])
+      : this.lookUp(host).then((found) => found.map((address) => canonicalAddress(address.replace(/%.*/, ''))));
+    const answer = { expires: performance.now() + NAME_LIFETIME, addresses };
+    this.names.set(host, answer);
+    addresses.catch(() => this.names.delete(host));
+    return answer;
   }
 }

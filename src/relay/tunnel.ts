@@ -35,7 +35,7 @@ export async function open({ gate, dialler }: Relay, client: Socket, pass: Pass)
     'close',
     gate.hold(pass, () => client.destroy(), true),
   );
-  return dialler.tunnel(pass).catch((error) => unreachable(pass.target, error));
+  return dialler.tunnel(pass, true).catch((error) => unreachable(pass.target, error));
 }
 
 /** Many sites share an address, and the server picks among them by the name in the ClientHello. */

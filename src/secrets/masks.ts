@@ -1,3 +1,5 @@
+import { Sieve } from './sieve.js';
+
 const STAR = 0x2a;
 
 /** The characters that a value gives to base64 text whatever surrounds it, at each of its three alignments. */
@@ -67,6 +69,7 @@ export class Masks {
   private readonly texts: string[];
   private readonly encoded: Buffer[];
   private readonly needles: Needle[];
+  private sifted: { sieve: Sieve; rest: Buffer[] } | undefined;
   readonly longest: number;
 
   constructor(values: string[]) {
@@ -96,7 +99,11 @@ export class Masks {
   }
 
   find(window: Buffer): Span[] {
-    return spansIn(window, this.encoded);
+    if (!this.sifted) {
+      const sieve = new Sieve();
+      this.sifted = { sieve, rest: this.encoded.filter((bytes) => !sieve.add(bytes)) };
+    }
+    return spansIn(window, this.sifted.sieve.mayHold(window) ? this.encoded : this.sifted.rest);
   }
 
   cover(window: Buffer): void {
