@@ -1,12 +1,11 @@
 import type { Command } from 'commander';
 import { DEFAULT_PROFILE } from '../host/paths.js';
-import { Problem, printable } from '../host/problem.js';
-import { checkNotRefused } from '../install/limits.js';
+import { printable } from '../host/problem.js';
+import { policyProblem } from '../install/health.js';
 import { asWritten, changedSettings, type Policy } from '../policy/policy.js';
 import { parsePolicy } from '../policy/policy-file.js';
 import { expandPresets } from '../presets/expand.js';
 import { isIndexPreset, readClients } from '../presets/recorded.js';
-import { readPolicyFile } from '../relay/policy-source.js';
 import { readEnforced } from '../relay/settings.js';
 import { withExamples } from './command.js';
 import { readInput } from './input.js';
@@ -34,17 +33,6 @@ function printPolicy(policy: Policy, json: boolean | undefined): void {
     ),
   ];
   print(columns([...rows, ['default', policy.default], ...settings]));
-}
-
-/** What is wrong with the operator's file, if anything. */
-export function policyProblem(profile: string): Problem | undefined {
-  try {
-    checkNotRefused(profile, readPolicyFile(profile).policy);
-    return undefined;
-  } catch (error) {
-    if (error instanceof Problem) return error;
-    throw error;
-  }
 }
 
 function show({ json, ...options }: ProfileOption & { json?: boolean }): void {

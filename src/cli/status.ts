@@ -1,63 +1,14 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { endpointOf, RELAY_FEATURES } from '../host/external-proxy.js';
-import { type Launch, launchesOf } from '../host/launches.js';
-import { DEFAULT_PROFILE, paths, profilePaths } from '../host/paths.js';
-import { printable, REPAIR } from '../host/problem.js';
-import { tryRun } from '../host/run.js';
-import { runRecords } from '../host/run-records.js';
-import { initOf, KEEPER } from '../host/services.js';
-import { operatorsOf, type Profile, type Site } from '../host/site.js';
-import { listeners } from '../host/sockets.js';
+import { DEFAULT_PROFILE, paths } from '../host/paths.js';
+import { printable } from '../host/problem.js';
+import { type Health, healthOf, type ProfileStatus } from '../install/health.js';
 import { readReceipt, requireReceipt } from '../install/receipt.js';
-import { RULE_LISTS, type RuleList, type Verdict } from '../policy/policy.js';
-import { readEnforced } from '../relay/settings.js';
-import { listWorkspaces, type Workspace } from '../workspaces/records.js';
+import { RULE_LISTS } from '../policy/policy.js';
 import { withExamples } from './command.js';
+import { metricsOf } from './metrics.js';
 import { columns, print, printJson, warn } from './output.js';
-import { policyProblem } from './policy.js';
 import { describeWorkspace } from './workspace.js';
-
-interface ProfileStatus {
-  name: string;
-  user: string;
-  uid: number;
-  relayRunning: boolean;
-  /** Whether a command starts, which it does only with table and relay in place. Null for one who is no operator. */
-  launches: boolean | null;
-  policy: { path: string; valid: boolean; default: Verdict; rules: Record<RuleList, number> };
-  workspaces: Workspace[];
-  running: Launch[];
-  problems: string[];
-}
-
-async function profileStatus(site: Site, profile: Profile): Promise<ProfileStatus> {
-  const { name, user, uid, ports } = profile;
-  const mayLaunch = [0, ...operatorsOf(site, profile).map((operator) => operator.uid)].includes(
-    process.getuid?.() ?? -1,
-  );
-  const launch = mayLaunch ? await tryRun([paths.wrapper, '--profile', name, '--', '--check']) : undefined;
-  const relayRunning = listeners().some(({ port, uid: owner }) => port === ports.proxy && owner === site.relay.uid);
-  const { policy } = readEnforced(name);
-  const problem = policyProblem(name);
-  const rules = Object.fromEntries(RULE_LISTS.map((list) => [list, policy[list].length])) as Record<RuleList, number>;
-  const problems = [
-    relayRunning ? '' : `the relay is not running.\n  ${REPAIR}`,
-    launch?.ok === false && relayRunning ? launch.stderr : '',
-    problem ? `the last good policy stays in force.\n${problem.message}` : '',
-  ].filter(Boolean);
-  const path = profilePaths(name).policy;
-  return {
-    name,
-    user,
-    uid,
-    relayRunning,
-    launches: launch?.ok ?? null,
-    policy: { path, valid: !problem, default: policy.default, rules },
-    workspaces: listWorkspaces(name),
-    running: launchesOf(uid),
-    problems,
-  };
-}
 
 const brief = (command: string[]): string => printable(command.join(' ').slice(0, 100));
 
@@ -82,7 +33,7 @@ function rowsOf({ name, user, uid, relayRunning, launches, policy, workspaces, r
   ];
 }
 
-function proxyRows({ externalProxy: proxy }: Site): string[][] {
+function proxyRows({ externalProxy: proxy }: Health): string[][] {
   if (!proxy) return [];
   const origin = proxy.name ? ` (${proxy.name} at install)` : '';
   return [
@@ -91,45 +42,19 @@ function proxyRows({ externalProxy: proxy }: Site): string[][] {
   ];
 }
 
-async function status({ json }: { json?: boolean }): Promise<void> {
-  if (json && readReceipt() === 'missing') printJson({ version: 1, installed: false, healthy: false });
-  const { release, complete, site } = requireReceipt();
-  const profiles = await Promise.all(site.profiles.map((profile) => profileStatus(site, profile)));
-  const problems = [
-    complete ? '' : `the last install did not finish.\n  ${REPAIR}`,
-    (await initOf(site.init).isRunning(KEEPER)) ? '' : `the keeper is not running.\n  ${REPAIR}`,
-    ...profiles.flatMap((profile) => profile.problems),
-  ].filter(Boolean);
-  const runs = runRecords().map(({ id, operator, base, started, profile: { uid } }) => ({
-    id,
-    operator,
-    profile: base ?? null,
-    started,
-    uid,
-    command: launchesOf(uid)[0]?.command ?? null,
-  }));
-  const healthy = problems.length === 0;
-  const operators = site.operators.map(({ user }) => user);
+async function status({ json, prometheus }: { json?: boolean; prometheus?: boolean }): Promise<void> {
+  const receipt = readReceipt();
+  if (prometheus) return print(metricsOf(typeof receipt === 'string' ? undefined : await healthOf(receipt)));
+  if (json && receipt === 'missing') printJson({ version: 1, installed: false, healthy: false });
+  const health = await healthOf(requireReceipt());
+  const { release, healthy, init, operators, profiles, runs, problems } = health;
   process.exitCode = healthy ? 0 : 1;
-  if (json)
-    return printJson({
-      version: 1,
-      installed: true,
-      healthy,
-      release,
-      init: site.init,
-      operators,
-      externalProxy: site.externalProxy ?? null,
-      featuresOff: site.externalProxy ? Object.keys(RELAY_FEATURES) : [],
-      profiles,
-      runs,
-      problems,
-    });
+  if (json) return printJson({ version: 1, installed: true, ...health });
   print(
     columns([
       [
         'agentguard',
-        `${release}, ${healthy ? 'healthy' : 'needs attention'}, under ${site.init === 'systemd' ? 'systemd' : 'its own supervisor'}`,
+        `${release}, ${healthy ? 'healthy' : 'needs attention'}, under ${init === 'systemd' ? 'systemd' : 'its own supervisor'}`,
       ],
       ['Operators', operators.join(', ')],
       ...profiles.flatMap(rowsOf),
@@ -137,7 +62,7 @@ async function status({ json }: { json?: boolean }): Promise<void> {
         'Run',
         `${id} by ${printable(operator)}: ${brief(command ?? ['(starting or ending)'])}`,
       ]),
-      ...proxyRows(site),
+      ...proxyRows(health),
       ['Log', paths.logs],
     ]),
   );
@@ -149,6 +74,7 @@ export function addStatus(program: Command): void {
     .command('status')
     .description("show the install's health, policy, workspaces and running commands")
     .option('--json', 'print it as JSON')
+    .addOption(new Option('--prometheus', 'print it as Prometheus text, and exit 0').conflicts('json'))
     .action(status);
   withExamples(command, 'agentguard status --json');
 }

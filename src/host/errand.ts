@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { SYSTEM_PATH } from './run.js';
@@ -10,35 +10,31 @@ export interface Errand {
   seconds: number;
 }
 
-/** Runs an operator's program with none of this process's descriptors, variables or capabilities. Rejects if it fails. */
-export async function runErrand({ command, variables, input, seconds }: Errand): Promise<void> {
-  // `timeout` ends the whole group, and does so even if this process has died by then.
-  const bounded = [
-    '--ambient-caps=-all',
-    '--inh-caps=-all',
-    '--',
-    'timeout',
-    '--signal=KILL',
-    `${seconds}`,
-    ...command,
-  ];
+/** Starts a program with none of this process's descriptors, variables or capabilities. It has a pipe for input. */
+export function spawnBare(command: string[], variables: Record<string, string> = {}): ChildProcess {
   const nothing = fs.openSync('/dev/null', 'r+');
   try {
-    const child = spawn('setpriv', bounded, {
+    return spawn('setpriv', ['--ambient-caps=-all', '--inh-caps=-all', '--', ...command], {
       cwd: '/',
       detached: true,
       env: { ...variables, PATH: SYSTEM_PATH },
       stdio: ['pipe', nothing, nothing, nothing],
     });
-    // It need not read its input.
-    child.stdin?.on('error', () => {}).end(input);
-    const [code] = await once(child, 'exit');
-    endGroup(child.pid as number);
-    if (code !== 0)
-      throw new Error(code === null ? `it was killed, as it is after ${seconds} s` : `it exited with ${code}`);
   } finally {
     fs.closeSync(nothing);
   }
+}
+
+/** Runs an operator's program in that way. Rejects if it fails. */
+export async function runErrand({ command, variables, input, seconds }: Errand): Promise<void> {
+  // `timeout` ends the whole group, and does so even if this process has died by then.
+  const child = spawnBare(['timeout', '--signal=KILL', `${seconds}`, ...command], variables);
+  // It need not read its input.
+  child.stdin?.on('error', () => {}).end(input);
+  const [code] = await once(child, 'exit');
+  endGroup(child.pid as number);
+  if (code !== 0)
+    throw new Error(code === null ? `it was killed, as it is after ${seconds} s` : `it exited with ${code}`);
 }
 
 function endGroup(leader: number): void {

@@ -16,6 +16,7 @@ interface Written extends WrittenPacing, Partial<Record<RuleList | AskList, stri
   default?: Verdict;
   presets?: string[] | null;
   transparent?: boolean;
+  logTo?: Policy['logTo'];
   hostPorts?: number[] | null;
   dnsServers?: string[] | null;
   inspect?: string[] | null;
@@ -92,6 +93,7 @@ export function parsePolicy(bytes: Uint8Array, file: string): PolicyFile {
     dnsServers: reader.list(['dnsServers'], written.dnsServers, readNameServer),
     ...readInspection(reader, written),
     ...readUpstreamProxy(reader, written),
+    ...(written.logTo && { logTo: written.logTo }),
     limits: readLimits(reader, written),
     rateLimits: readRateLimits(reader, written),
     approvals: readApprovals(reader, written),

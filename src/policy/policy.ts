@@ -36,6 +36,9 @@ export interface PresetEntry {
 
 export type Verdict = 'allow' | 'deny';
 
+export const COLLECTORS = ['journald', 'syslog'] as const;
+export type Collector = (typeof COLLECTORS)[number];
+
 export const AUDIT_BYTES = 65_536;
 
 export interface UpstreamProxy {
@@ -74,6 +77,8 @@ export interface Policy extends Record<RuleList | AskList, Rule[]> {
   audit: { hosts: Rule[]; maxBytes: number };
   upstreamCa: string[];
   upstreamProxy?: UpstreamProxy;
+  /** Where decisions go besides the file. */
+  logTo?: Collector;
   limits: Limits;
   rateLimits: { launchesPerHour?: number; hosts?: HostLimit[] };
   approvals: ApprovalSettings;
@@ -116,6 +121,7 @@ const SETTINGS = [
   'limits',
   'rateLimits',
   'approvals',
+  'logTo',
 ] as const;
 
 /** The keys that no command edits, where they differ from an empty policy's. */

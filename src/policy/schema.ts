@@ -1,4 +1,4 @@
-import { POLICY_VERSION, PRESET_NAMES } from './policy.js';
+import { COLLECTORS, POLICY_VERSION, PRESET_NAMES } from './policy.js';
 
 const rules = (description: string): object => ({ description, type: ['array', 'null'], items: { type: 'string' } });
 
@@ -81,6 +81,7 @@ export const policySchema = {
         bypass: rules('Hosts that the relay reaches directly.'),
       },
     },
+    logTo: { description: 'Where decisions go besides the log file.', enum: COLLECTORS },
     limits: {
       description: "What the profile's commands may use together, and how long each may last.",
       type: ['object', 'null'],

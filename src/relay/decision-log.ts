@@ -91,6 +91,8 @@ export class DecisionLog implements Log {
   private stamped = 0;
   /** A write stopped in the middle of a line. */
   private torn = false;
+  /** The last one that was given, with its line end. */
+  line = '';
 
   constructor(
     private readonly path: string,
@@ -106,7 +108,8 @@ export class DecisionLog implements Log {
       this.start = `${fields.slice(0, -1)},`;
       this.stamped = now;
     }
-    const line = `${this.torn ? '\n' : ''}${this.start}${JSON.stringify(entry).slice(1)}\n`;
+    this.line = `${this.start}${JSON.stringify(entry).slice(1)}\n`;
+    const line = this.torn ? `\n${this.line}` : this.line;
     const length = Buffer.byteLength(line);
     try {
       const written = fs.writeSync(this.file(now, length), line);

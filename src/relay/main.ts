@@ -7,14 +7,13 @@ import { decideLookUp } from '../policy/decide.js';
 import { served } from './advice.js';
 import { assemble, reload } from './assemble.js';
 import { type Controls, createControlServer } from './control.js';
-import { DecisionLog, REFUSAL_ROTATION, refusalLogOf } from './decision-log.js';
 import { answerDns, type DnsSources } from './dns-answer.js';
 import { DnsServer } from './dns-server.js';
 import { NameServers } from './dns-upstream.js';
-import { FloodGuard } from './flood-guard.js';
 import { logRefusals, receiveRefusals } from './kernel-refusals.js';
 import { listen } from './listeners.js';
 import { LivePolicy } from './live-policy.js';
+import { openLogs } from './open-logs.js';
 import { readEnforced, readRunEnforced, readSettings } from './settings.js';
 import { Watches } from './watches.js';
 
@@ -25,8 +24,7 @@ async function serve(profile: string): Promise<void> {
   const { ports, run } = readSettings(profile);
   const policy = new LivePolicy(() => (run ? readRunEnforced(profile, run.base) : readEnforced(profile)));
   const nameServers = new NameServers(() => policy.settings.dnsServers);
-  const decisions = new FloodGuard(new DecisionLog(files.log, profile));
-  const refusals = new FloodGuard(new DecisionLog(refusalLogOf(files.log), profile, REFUSAL_ROTATION));
+  const { decisions, refusals } = openLogs(profile, policy);
   process.once('SIGTERM', () => {
     for (const log of [decisions, refusals]) log.flush();
     process.kill(process.pid, 'SIGTERM');

@@ -4,17 +4,18 @@ import type { Rule } from '../policy/rule.js';
 import { expandPresets } from '../presets/expand.js';
 import type { RunRequest } from './request.js';
 
-/** A run with no profile has no rules, but must find its way out as the host's own sandbox does. */
-const wayOutOf = ({ dnsServers, upstreamCa, upstreamProxy }: Policy): Policy => ({
+/** A run with no profile has no rules, but must find its way out and be collected as the host's own sandbox does. */
+const surroundingsOf = ({ dnsServers, upstreamCa, upstreamProxy, logTo }: Policy): Policy => ({
   ...EMPTY_POLICY,
   dnsServers,
   upstreamCa,
   upstreamProxy,
+  logTo,
 });
 
 /** The deny rules of the host and of the base are not in it: the relay reads those as they are at the time. */
 export function runPolicy(request: RunRequest, host: Policy, base: Policy | undefined): Policy {
-  const start = base ?? wayOutOf(host);
+  const start = base ?? surroundingsOf(host);
   const { presets, hostPorts, dnsServers, upstreamProxy, limits } = request;
   const own = expandPresets(
     { ...EMPTY_POLICY, presets, hostPorts, allow: request.allow.map(parseRule) },

@@ -101,5 +101,5 @@ t.test('no token is written outside the store', async (t) => {
   const files = await filesWith(host, tokens.join('\n'));
   t.ok(files.length > 0);
   t.same(outsideStore(files), []);
-  t.notMatch(await host.must('cat /var/log/agentguard/*'), 'password-of-the-robot');
+  t.notMatch(await host.must('find /var/log/agentguard -type f -exec cat {} +'), 'password-of-the-robot');
 });

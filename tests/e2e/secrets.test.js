@@ -269,7 +269,10 @@ t.test('audit records the chosen hosts, redacted and capped', async (t) => {
     (await host.decisions()).findLast(({ path }) => path?.startsWith('/api/login')).path,
     /^\/api\/login\?access_token=.*&page=2$/,
   );
-  t.notMatch(await host.must('cat /var/log/agentguard/*'), /own-bearer|own-cookie|own-query|cookie-from-the-server/);
+  t.notMatch(
+    await host.must('find /var/log/agentguard -type f -exec cat {} +'),
+    /own-bearer|own-cookie|own-query|cookie-from-the-server/,
+  );
   t.equal((await host.inSandbox(`cat ${AUDIT}`)).code, 1);
   t.equal((await host.run(`cat ${AUDIT}`, { user: 'stranger' })).code, 1);
 });

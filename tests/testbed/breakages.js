@@ -44,7 +44,10 @@ export const BREAKAGES = [
     script: 'mkdir -p /var/lib/systemd/linger; touch /var/lib/systemd/linger/ai-sandbox',
     undo: 'rm /var/lib/systemd/linger/ai-sandbox',
   },
-  { code: 'terminal', script: "sed -i 's/ use_pty,/ !use_pty,/' /etc/sudoers.d/50-agentguard" },
+  {
+    code: 'terminal',
+    script: "sed -i 's/ use_pty,/ !use_pty,/; s/!pam_session/pam_session/' /etc/sudoers.d/50-agentguard",
+  },
   { code: 'lifetime', script: `sed -i 's/--die-with-parent//' ${TEMPLATES}/view.sh` },
   { code: 'keeper' },
   { code: 'secrets', script: 'chmod 755 /var/lib/agentguard/secrets' },
