@@ -288,7 +288,7 @@ t.test('no log has a value, even one that the sandbox came by and sent itself', 
   await host.until('grep yyyy /var/log/agentguard/audit.jsonl');
   t.same(
     (await filesWith(host, '/known/')).sort(),
-    ['audit', 'decisions'].map((name) => `/var/log/agentguard/${name}.jsonl`),
+    ['audit', 'decisions', 'launches/default'].map((name) => `/var/log/agentguard/${name}.jsonl`),
   );
   const forms = [VALUE.slice(0, 25), URL_VALUE, GIT_VALUE, btoa(`me:${VALUE}`), btoa(`x-access-token:${GIT_VALUE}`)];
   t.same(outsideStore(await filesWith(host, forms.join('\n'))), []);
