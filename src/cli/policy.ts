@@ -1,17 +1,22 @@
 import type { Command } from 'commander';
-import { DEFAULT_PROFILE } from '../host/paths.js';
+import { DEFAULT_PROFILE, profilePaths } from '../host/paths.js';
 import { printable } from '../host/problem.js';
+import { replacePolicy } from '../install/change-policy.js';
 import { policyProblem } from '../install/health.js';
+import { requireReceipt } from '../install/receipt.js';
 import { asWritten, changedSettings, type Policy } from '../policy/policy.js';
 import { parsePolicy } from '../policy/policy-file.js';
 import { expandPresets } from '../presets/expand.js';
-import { isIndexPreset, readClients } from '../presets/recorded.js';
+import { type Clients, isIndexPreset, readClients } from '../presets/recorded.js';
 import { readEnforced } from '../relay/settings.js';
 import { withExamples } from './command.js';
 import { readInput } from './input.js';
 import { columns, print, printJson, warn } from './output.js';
-import { warnOfUnasked } from './presets.js';
+import { preparedOption, prepareForRoot, withFlag } from './prepared.js';
+import { askClients, warnOfUnasked } from './presets.js';
 import { chosenProfile, type ProfileOption, profileOption } from './profile-option.js';
+import { becomeRoot, exclusively } from './root.js';
+import { warnIfIdle } from './rules.js';
 
 function printPolicy(policy: Policy, json: boolean | undefined): void {
   if (json) {
@@ -53,8 +58,38 @@ async function check(file: string, { json }: { json?: boolean }): Promise<void> 
   warnOfUnasked(policy, clients);
 }
 
+interface Replacement {
+  profile: string;
+  base64: string;
+  clients: Clients;
+}
+
+/** Reads the file with the caller's rights, and asks only the package managers that have not been asked before. */
+async function readReplacement(file: string, options: ProfileOption): Promise<Replacement> {
+  const profile = chosenProfile(options);
+  const bytes = await readInput(file);
+  const known = readClients(profile);
+  const unasked = parsePolicy(bytes, file).policy.presets.filter((preset) => !known[preset]);
+  const operators = requireReceipt().site.operators.map(({ user }) => user);
+  return { profile, base64: bytes.toString('base64'), clients: await askClients(unasked, operators) };
+}
+
+async function apply(file: string, options: ProfileOption & { json?: boolean; prepared?: string }): Promise<void> {
+  const { profile, base64, clients } = await prepareForRoot(
+    options.prepared,
+    () => readReplacement(file, options),
+    (flag) => becomeRoot(withFlag(flag, 2)),
+  );
+  const { result: changed, isEnforced } = await exclusively(() =>
+    replacePolicy(requireReceipt().site, profile, Buffer.from(base64, 'base64'), clients),
+  );
+  warnIfIdle(isEnforced);
+  if (options.json) printJson({ version: 1, changed, enforced: isEnforced });
+  else print(`${changed ? 'Replaced' : 'No change to'} ${profilePaths(profile).policy}.`);
+}
+
 export function addPolicy(program: Command): void {
-  const policy = program.command('policy').description('show the policy in force, or check a file');
+  const policy = program.command('policy').description('show the policy in force, or check or apply a file');
   withExamples(policy, 'agentguard policy show', 'agentguard policy check policy.yaml');
   withExamples(
     policy
@@ -73,5 +108,16 @@ export function addPolicy(program: Command): void {
       .option('--json', 'print it as JSON')
       .action(check),
     'agentguard policy check /etc/agentguard/policy.yaml',
+  );
+  withExamples(
+    policy
+      .command('apply')
+      .description('validate a policy file, and put it in force in place of the present one')
+      .argument('<file>', 'a policy, or - for standard input')
+      .option('--json', 'print the result as JSON')
+      .addOption(profileOption())
+      .addOption(preparedOption())
+      .action(apply),
+    'agentguard policy apply policy.yaml',
   );
 }

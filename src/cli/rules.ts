@@ -73,11 +73,16 @@ const entriesFor = (list: EditedList, wanted: Wanted): string[] => [
 const report = (what: string, entries: string[]): string[] =>
   entries.length > LISTED ? [`${what}: ${count(entries.length, 'rule')}`] : entries.map((text) => `${what}: ${text}`);
 
-async function change<T>({ profile, clients }: Wanted, edit: (editor: PolicyEditor) => T): Promise<Changed<T>> {
-  const changed = await exclusively(() => changePolicy(requireReceipt().site, profile, edit, clients));
-  if (!changed.isEnforced) warn('the relay is not running. It will enforce this when it starts.', REPAIR);
+/** After a change of policy that has no effect as yet. */
+export function warnIfIdle(isEnforced: boolean): void {
+  if (!isEnforced) warn('the relay is not running. It will enforce this when it starts.', REPAIR);
   const idle = idleRulesWarning(requireReceipt().site);
   if (idle) warn(idle);
+}
+
+async function change<T>({ profile, clients }: Wanted, edit: (editor: PolicyEditor) => T): Promise<Changed<T>> {
+  const changed = await exclusively(() => changePolicy(requireReceipt().site, profile, edit, clients));
+  warnIfIdle(changed.isEnforced);
   return changed;
 }
 

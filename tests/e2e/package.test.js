@@ -32,8 +32,9 @@ async function doesTheJob(t, host, user) {
   t.equal((await host.run('agentguard rollback --purge')).code, 0);
 }
 
-t.test('the package from npm pack', async (t) => {
-  here('mkdir packed; cd clone; npm pack --pack-destination ../packed');
+t.test('the npm package from npm run package', async (t) => {
+  here('cd clone; DPKG_DEB_COMPRESSOR_TYPE=none npm run package -- ../packed');
+  here('dpkg-deb --info packed/agentguard_*.deb; rm packed/*.deb');
   const host = await bareHost(t);
   await host.copyIn(`${scratch}/packed`, '/opt/source');
   await host.must(

@@ -1,0 +1,38 @@
+// Gives the runner an install for the length of one step, unless it has its own.
+import { existsSync, statSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { AGENTGUARD, asRoot, capture, must } from './programs.js';
+import { stepVariables } from './runner.js';
+
+const CHECKOUT = resolve(import.meta.dirname, '../..');
+const COMMANDS = dirname(AGENTGUARD);
+
+/** What an install would leave to undo, or undefined where the runner has one, even a damaged one. */
+export function planInstall() {
+  if (['/var/lib/agentguard', '/usr/local/lib/agentguard'].some(existsSync)) return undefined;
+  const mode = statSync(COMMANDS).mode & 0o7777;
+  // GitHub's images let everyone write there, which install refuses. Anyone else's machine is theirs to change.
+  const isOpen = process.env.RUNNER_ENVIRONMENT === 'github-hosted' && mode & 0o022;
+  return { purges: !existsSync('/var/lib/agentguard-kept'), openMode: isOpen ? mode.toString(8) : undefined };
+}
+
+/** Installs, and gives verify's report. */
+export async function install({ openMode }) {
+  if (openMode) await must(asRoot(['chmod', 'go-w', COMMANDS]));
+  const env = { ...stepVariables(), PATH: `${dirname(process.execPath)}:${process.env.PATH}` };
+  const { output } = await capture([`${CHECKOUT}/bin/setup`, '--json'], { env });
+  if (!output) throw new Error('the install failed. The log has its message.');
+  return JSON.parse(output).verify;
+}
+
+export async function verify() {
+  const { output } = existsSync(AGENTGUARD) ? await capture([AGENTGUARD, 'verify', '--json']) : {};
+  if (!output) throw new Error("the runner's own install cannot be verified. Repair it with: agentguard install");
+  return JSON.parse(output);
+}
+
+/** By the standalone script, which also serves an install that was cut short. */
+export async function uninstall({ purges, openMode }) {
+  await must(asRoot(['/bin/sh', `${CHECKOUT}/rollback/rollback.sh`, ...(purges ? ['--purge'] : [])]));
+  if (openMode) await must(asRoot(['chmod', openMode, COMMANDS]));
+}
