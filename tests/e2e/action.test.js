@@ -83,10 +83,10 @@ t.test("the runner's own install is used and left, and inputs stay text", async 
   await host.must('chmod 755 /usr/local/bin');
   await host.install();
   const receipt = await host.must('cat /var/lib/agentguard/receipt.json');
-  const text = `'"; touch /tmp/ran; $(touch /tmp/ran) \`touch /tmp/ran\` \${{ github.token }} * --env-all`;
-  await host.must(`mkdir -- "${WORKSPACE}/$TEXT"`, { user: 'op', env: { TEXT: text } });
+  const text = `'"; touch ran; $(touch ran) \`touch ran\` \${{ github.token }} * --env-all`;
+  await host.must(`mkdir -p "${WORKSPACE}/$TEXT"`, { user: 'op', env: { TEXT: text } });
   const step = new Step(host, {
-    run: 'printf "%s\\n" "$TEXT" "${PWD##*/}"',
+    run: 'printf "%s\\n" "$TEXT" "$(basename "$PWD")"',
     env: `TEXT=${text}`,
     'working-directory': text,
   });
@@ -97,7 +97,7 @@ t.test("the runner's own install is used and left, and inputs stay text", async 
   const refused = await new Step(host, { run: 'echo began', 'allow-domains': text, env: '--env-all' }).main();
   t.match(refused, { code: 125, outputs: { 'exit-code': '125' }, summary: /not started/ });
   t.notMatch(refused.stdout, 'began');
-  t.equal((await host.run('test -e /tmp/ran')).code, 1);
+  t.equal(await host.must('find /.testbed/upper /tmp -name ran'), '');
   t.equal(await host.must('cat /var/lib/agentguard/receipt.json'), receipt);
   t.match(await host.inSandbox('curl -sS http://good.test'), { stdout: /^hello/ });
 });

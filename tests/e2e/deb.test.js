@@ -100,7 +100,7 @@ t.test('an upgrade that fails leaves the earlier release at work', async (t) => 
   await host.must(`mv /usr/sbin/visudo /root/; printf '#!/bin/sh\\necho out of order >&2; exit 1' >/usr/sbin/visudo
     chmod 755 /usr/sbin/visudo; chmod 400 /etc/sudoers.d/50-agentguard`);
   const upgrade = await underTheAgent(t, 'apt-get install -y /opt/debs/next/*.deb 2>&1');
-  t.match(upgrade, { code: 100, stdout: /done Start the relay.*undone.*dpkg --configure agentguard/s });
+  t.match(upgrade, { code: 100, stdout: /done\S* Start the relay.*undone.*dpkg --configure agentguard/s });
   t.equal(await state(), 'half-configured');
   t.notMatch(await host.must('agentguard --version; nft list ruleset'), /99\.0\.0|chain later/);
   t.match(await host.inSandbox('curl -sS http://good.test'), { stdout: /hello/ });

@@ -14,7 +14,7 @@ const pairsOf = (text) => Object.fromEntries([...text.matchAll(/^(.*?)=(.*)$/gm)
 
 /** The action's source, unbuilt. A host cannot reach the registry, so the build's dependencies come with it. */
 export async function provideAction(host) {
-  const unused = ['.cache', '@biomejs', '@tapjs', '@types', '@grpc', 'typescript', 'ink', 'es-toolkit', 'fast-check'];
+  const unused = ['.cache', '@biomejs', '@tapjs', '@types', '@grpc', '@typescript', 'typescript', 'tshy', 'es-toolkit'];
   const names = 'package.json package-lock.json tsconfig.json bin src templates rollback packaging node_modules';
   await host.copyIn(CHECKOUT, SOURCE, `${unused.map((name) => `--exclude=node_modules/${name}`).join(' ')} ${names}`);
   await host.must(`mkdir -p ${WORKSPACE} ${WORK}/_temp; chown -R op: ${WORK}
