@@ -11,6 +11,8 @@ run_relay() {
   # shellcheck source=templates/launch.conf
   source "/var/lib/agentguard/profiles/$profile/launch.conf" || exit
   umask 027
+  # Room for every connection that the relay admits. Where a container forbids so many, the relay admits fewer.
+  ulimit -n 32768 2>/dev/null
   # The relay's ports are below 1024, where no other user can take them while it is down.
   # Its input is the directory of its own profile's secrets, to which it has no other way.
   UV_THREADPOOL_SIZE=32 exec setpriv --reuid="$relay_uid" --regid="$relay_gid" --clear-groups --no-new-privs \

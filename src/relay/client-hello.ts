@@ -66,9 +66,23 @@ function parse(message: Buffer): Hello {
   }
 }
 
-/** The ClientHello that these bytes begin with, over however many records, or undefined while more are needed. */
+/** The first bytes of what whole records hold. */
+function contentOf(records: Buffer, length: number): Buffer {
+  if (records.readUInt16BE(3) >= length) return records.subarray(5, 5 + length);
+  const content = Buffer.allocUnsafe(length);
+  for (let offset = 0, filled = 0; filled < length; ) {
+    const end = offset + 5 + records.readUInt16BE(offset + 3);
+    filled += records.copy(content, filled, offset + 5, end);
+    offset = end;
+  }
+  return content;
+}
+
+/**
+ * The ClientHello that these bytes begin with, over however many records, or undefined while more are needed. It is
+ * asked again for each byte of a client that drips them, so it copies nothing until all have come.
+ */
 export function readClientHello(bytes: Buffer): Hello | undefined {
-  const fragments: Buffer[] = [];
   let gathered = 0;
   let needed = Number.POSITIVE_INFINITY;
   for (let offset = 0; offset < bytes.length; ) {
@@ -78,14 +92,13 @@ export function readClientHello(bytes: Buffer): Hello | undefined {
     const end = offset + 5 + length;
     if (length === 0 || end > MAX_HELLO) return INVALID;
     if (end > bytes.length) break;
-    fragments.push(bytes.subarray(offset + 5, end));
     if (gathered < 4 && gathered + length >= 4) {
-      const head = Buffer.concat(fragments, 4);
-      if (head[0] !== CLIENT_HELLO) return INVALID;
+      const head = contentOf(bytes, 4);
       needed = 4 + head.readUIntBE(1, 3);
+      if (head[0] !== CLIENT_HELLO || needed > MAX_HELLO) return INVALID;
     }
     gathered += length;
-    if (gathered >= needed) return gathered === needed ? parse(Buffer.concat(fragments).subarray(4)) : INVALID;
+    if (gathered >= needed) return gathered === needed ? parse(contentOf(bytes, needed).subarray(4)) : INVALID;
     offset = end;
   }
   return undefined;
@@ -93,3 +106,5 @@ export function readClientHello(bytes: Buffer): Hello | undefined {
 
 /** A fatal `access_denied`, which clients report by that name. */
 export const DENIED_ALERT: Buffer = Buffer.from([0x15, 3, 3, 0, 2, 2, 49]);
+/** A fatal `internal_error`, for a refusal that is no judgement of the host. */
+export const FAILED_ALERT: Buffer = Buffer.from([0x15, 3, 3, 0, 2, 2, 80]);

@@ -6,7 +6,7 @@ import type { Verdict } from '../policy/policy.js';
 export const LOG_VERSION = 1;
 
 /** Denials that come from the bytes on the wire and not from a rule. */
-export type WireReason = 'bad-request' | 'name-mismatch';
+export type WireReason = 'bad-request' | 'name-mismatch' | 'too-many-connections';
 
 /** Denials of what a rule would have let out, given an answer or room. */
 export type PacingReason =

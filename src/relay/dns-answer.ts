@@ -23,7 +23,7 @@ function decode(bytes: Buffer): Packet | undefined {
 }
 
 /** A reply that is a header alone, for a query that could not be read. */
-function malformed(query: Buffer): Buffer {
+export function malformed(query: Buffer): Buffer {
   return dns.encode({ type: 'response', id: query.readUInt16BE(0), flags: RCODE.malformed });
 }
 

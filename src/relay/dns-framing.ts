@@ -7,14 +7,22 @@ export function frame(message: Buffer): Buffer {
   return Buffer.concat([length, message]);
 }
 
-/** A message that is longer than the limit ends the connection. */
-export function onMessages(socket: Duplex, limit: number, use: (message: Buffer) => void): void {
+/** A message that is longer than the limit is the last: `refuse` gets its ID, without waiting for the rest. */
+export function onMessages(
+  socket: Duplex,
+  use: (message: Buffer) => void,
+  bound?: { limit: number; refuse(id: Buffer): void },
+): void {
   let pending = Buffer.alloc(0);
-  socket.on('data', (chunk: Buffer) => {
+  socket.on('data', function onData(chunk: Buffer): void {
     pending = Buffer.concat([pending, chunk]);
     while (pending.length >= 2) {
       const end = 2 + pending.readUInt16BE(0);
-      if (end - 2 > limit) return void socket.destroy();
+      if (bound && end - 2 > bound.limit && pending.length >= 4) {
+        socket.off('data', onData);
+        bound.refuse(pending.subarray(2, 4));
+        return;
+      }
       if (pending.length < end) return;
       use(pending.subarray(2, end));
       pending = pending.subarray(end);

@@ -1,14 +1,16 @@
+import { malformed } from './dns-answer.js';
 import { createSocket, type Socket as DatagramSocket } from 'node:dgram';
 import type { Socket } from 'node:net';
 import { frame, onMessages } from './dns-framing.js';
 import type { Transport } from './dns-upstream.js';
-import { ignore } from './pipe.js';
+import { closeWith, ignore } from './pipe.js';
 
 /** A query is one name of at most 255 bytes, with options and padding. */
 export const MAX_QUERY = 1232;
 /** Each may hold a socket upstream. Past this a query is dropped, and its client asks again. */
 const MAX_PENDING = 256;
 const TCP_IDLE = 30_000;
+const MAX_UNREAD = 128 * 1024;
 
 type Answer = (query: Buffer, transport: Transport) => Promise<Buffer | undefined>;
 
@@ -20,21 +22,26 @@ export class DnsServer {
   serveStream(client: Socket): void {
     let answering = Promise.resolve();
     client.setTimeout(TCP_IDLE);
-    onMessages(client, MAX_QUERY, (query) => {
+    const use = (query: Buffer): void => {
       const answered = this.handle(query, 'tcp').then((reply) => {
         // A client that asks on and never reads is dropped.
-        if (!reply || client.writableLength > 0x20000) client.destroy();
+        if (!reply || client.writableLength > MAX_UNREAD) client.destroy();
         else client.write(frame(reply));
       });
       answering = answering.then(() => answered);
-    });
+    };
+    const refuse = (id: Buffer): void => {
+      answering = answering.then(() => closeWith(client, frame(malformed(id))));
+    };
+    onMessages(client, use, { limit: MAX_QUERY, refuse });
     client.once('end', () => answering.then(() => client.end()));
   }
 
   createDatagramSocket(address: string): DatagramSocket {
     const socket = createSocket(address.includes(':') ? 'udp6' : 'udp4');
     return socket.on('message', async (query, peer) => {
-      const reply = query.length > MAX_QUERY || peer.port === 0 ? undefined : await this.handle(query, 'udp');
+      if (peer.port === 0) return;
+      const reply = query.length > MAX_QUERY ? malformed(query) : await this.handle(query, 'udp');
       if (reply) socket.send(reply, peer.port, peer.address, ignore);
     });
   }

@@ -12,6 +12,8 @@ const PATIENCE = 2500;
 /** SERVFAIL, NOTIMP and REFUSED, after which glibc too asks the next server. */
 const DECLINING = [2, 4, 5];
 const HOST_SERVERS_LIFETIME = 2000;
+/** Each has sockets of its own, and outlasts a client that hangs up. */
+const MAX_LOOK_UPS = 256;
 
 const isReplyTo = (query: Buffer, reply: Buffer): boolean =>
   reply.length >= 12 && reply.readUInt16BE(0) === query.readUInt16BE(0);
@@ -25,7 +27,7 @@ function askOne({ host, port }: Target, query: Buffer, transport: Transport): Pr
     if (transport === 'tcp') {
       const socket = connect(port, host).on('error', reject).on('close', reject);
       close = () => socket.destroy();
-      onMessages(socket, 0xffff, onReply);
+      onMessages(socket, onReply);
       socket.write(frame(query));
     } else {
       const socket = createSocket(host.includes(':') ? 'udp6' : 'udp4')
@@ -43,6 +45,7 @@ function askOne({ host, port }: Target, query: Buffer, transport: Transport): Pr
 /** The name servers of the policy, or else the host's. */
 export class NameServers {
   private host = { expires: 0, servers: [] as string[] };
+  private lookUps = 0;
 
   constructor(private readonly chosen: () => string[]) {}
 
@@ -61,10 +64,13 @@ export class NameServers {
   /** For the relay's own connections, where the policy names servers. */
   lookUp(): LookUp | undefined {
     if (this.chosen().length === 0) return undefined;
-    const resolver = new Resolver({ timeout: PATIENCE, tries: 2 });
-    resolver.setServers(this.chosen());
     return async (name) => {
+      if (this.lookUps >= MAX_LOOK_UPS) throw Object.assign(new Error('too many look-ups at once'), { code: 'EBUSY' });
+      const resolver = new Resolver({ timeout: PATIENCE, tries: 2 });
+      resolver.setServers(this.chosen());
+      this.lookUps++;
       const results = await Promise.allSettled([resolver.resolve4(name), resolver.resolve6(name)]);
+      this.lookUps--;
       const addresses = results.flatMap((result) => (result.status === 'fulfilled' ? result.value : []));
       if (addresses.length === 0) throw (results[0] as PromiseRejectedResult).reason;
       return addresses;

@@ -72,6 +72,8 @@ function byReason(entry: Explained, wanted: string): Explanation {
       return { cause: 'the client hung up while it was held' };
     case 'too-many-held':
       return { cause: 'too many requests are waiting for an operator already' };
+    case 'too-many-connections':
+      return { cause: 'too many connections are open already' };
     case 'rate-limit':
       return { cause: `it would pass the rate limit for ${rule}, of ${entry.limit}` };
     case 'count-failed':

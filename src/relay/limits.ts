@@ -9,3 +9,7 @@ export const OPENING_TIME = 15_000;
 export const KEEP_ALIVE = 120_000;
 /** Silence in both directions. A streamed reply may leave one of them quiet for much longer. */
 export const IDLE = 3_600_000;
+/** From a sandbox, on all of the relay's ports together. */
+export const MAX_CONNECTIONS = 8192;
+/** To servers. One connection of HTTP/2 may need many, and some are kept between requests. */
+export const MAX_DIALLED: number = 2 * MAX_CONNECTIONS;

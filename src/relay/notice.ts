@@ -8,7 +8,8 @@ export type Blocked = Pick<Logged, 'host' | 'port' | 'reason'> & { count: number
 const SHOWN = 5;
 const LACKS_A_RULE: Blocked['reason'][] = ['default', 'address-literal', 'tls-required'];
 
-function describe({ host, port, count }: Blocked): string {
+function describe({ host, port, reason, count }: Blocked): string {
+  if (reason === 'too-many-connections') return 'connections past the limit';
   // One look-up is several queries, so their number would mislead.
   if (host !== undefined && port === undefined) return `${host} (DNS)`;
   const target = host === undefined || port === undefined ? 'a request with no host name' : authorityOf({ host, port });

@@ -43,10 +43,15 @@ export class Refusal {
     return { status, phrase: PHRASES[status] ?? '', headers, body, length: body.length, trailers: [] };
   }
 
+  /** As the last thing that is said on a connection. */
+  get lastWords(): string {
+    const { status, phrase, headers, body } = this.reply;
+    return `HTTP/1.1 ${status} ${phrase}\r\n${fieldLines(headers)}Connection: close\r\n\r\n${body}`;
+  }
+
   /** Answers on a bare connection, and closes it. */
   send(socket: Socket): void {
-    const { status, phrase, headers, body } = this.reply;
-    closeWith(socket, `HTTP/1.1 ${status} ${phrase}\r\n${fieldLines(headers)}Connection: close\r\n\r\n${body}`);
+    closeWith(socket, this.lastWords);
   }
 }
 
@@ -85,3 +90,6 @@ export const unrecorded = (): Refusal =>
 
 export const uncounted = (cause: string): Refusal =>
   new Refusal(503, 'count-failed', `this host has a rate limit, and its count cannot be kept: ${cause}.`);
+
+export const crowded = (most: number): Refusal =>
+  new Refusal(503, 'too-many-connections', `this sandbox has ${most} connections open already. Close some first.`);
