@@ -26,12 +26,14 @@ class Counted implements Decoder {
 
 const SIZE = /^([\da-f]{1,12})(?:[\t ]*;[\t -~]*)?$/i;
 const MAX_SIZE_LINE = 1024;
+const TOO_LONG = { size: 'a chunk has too long a head', gap: 'a chunk is longer than it says', trailers: `its trailers are over ${MAX_HEAD / 1024} KiB` };
 
 class Chunked implements Decoder {
   isDone = false;
   private readonly content = new Counted(0);
   private next: 'size' | 'gap' | 'trailers' = 'size';
   private line = '';
+  private isPadded = false;
   private room = MAX_SIZE_LINE;
   private readonly lines: string[] = [];
 
@@ -41,12 +43,14 @@ class Chunked implements Decoder {
     let offset = 0;
     while (offset < bytes.length && !this.isDone) {
       if (!this.content.isDone) {
-        offset += this.content.feed(bytes.subarray(offset), emit);
+        // A slice keeps all that was read with it, and padding would make a little unread content hold a lot.
+        const take = this.isPadded ? (content: Buffer): void => emit(Buffer.from(content)) : emit;
+        offset += this.content.feed(bytes.subarray(offset), take);
         continue;
       }
       const end = bytes.indexOf(10, offset) + 1 || bytes.length;
       this.room -= end - offset;
-      if (this.room < 0) throw new HttpFault('a chunk has too long a head');
+      if (this.room < 0) throw new HttpFault(TOO_LONG[this.next]);
       this.line += bytes.toString('latin1', offset, end);
       offset = end;
       if (bytes[end - 1] === 10) this.endLine();
@@ -61,12 +65,13 @@ class Chunked implements Decoder {
     if (this.next === 'size') this.begin(line);
     else if (this.next === 'trailers') this.addTrailer(line);
     else if (line === '') [this.next, this.room] = ['size', MAX_SIZE_LINE];
-    else throw new HttpFault('a chunk is longer than it says');
+    else throw new HttpFault(TOO_LONG.gap);
   }
 
   private begin(line: string): void {
     const digits = SIZE.exec(line)?.[1];
     if (!digits) throw new HttpFault('a chunk has no size');
+    this.isPadded = digits.length < line.length;
     this.content.left = Number.parseInt(digits, 16);
     [this.next, this.room] = this.content.isDone ? ['trailers', MAX_HEAD] : ['gap', 2];
   }

@@ -30,7 +30,7 @@ const hasOddBody = ({ method, body }: Call): boolean =>
 /** One connection to a server, for one request at a time. */
 export class Http1Client implements WireEvents {
   private readonly wire: Wire;
-  private exchange: { call: Call; listener: Listener; isSent: boolean; hasReply: boolean } | undefined;
+  private exchange: { call: Call; listener: Listener; isSent: boolean; hasContinue: boolean; hasReply: boolean } | undefined;
   private isReused = false;
   private patience = 0;
   private expires = 0;
@@ -53,7 +53,7 @@ export class Http1Client implements WireEvents {
 
   /** Gives the function that gives up on the request, unless it is complete. */
   request(call: Call, listener: Listener): () => void {
-    const exchange = { call, listener, isSent: false, hasReply: false };
+    const exchange = { call, listener, isSent: false, hasContinue: false, hasReply: false };
     this.exchange = exchange;
     this.wire.expectHead();
     send(this.socket, headOf(call), call, call.length === undefined, (isComplete) => {
@@ -77,7 +77,9 @@ export class Http1Client implements WireEvents {
       this.exchange = undefined;
       listener.onReply({ ...reply, socket: this.wire.detach() });
     } else if (status < 200) {
-      if (status === 100) listener.onContinue();
+      // Once, since it is written whether or not the client reads.
+      if (status === 100 && !exchange.hasContinue) listener.onContinue();
+      exchange.hasContinue ||= status === 100;
       this.wire.expectHead();
     } else {
       const framing = hasNoBody(call.method, status) ? 0 : isChunked ? 'chunked' : (length ?? 'close');

@@ -78,7 +78,7 @@ class Connection implements WireEvents {
   private readonly wire: Wire;
   private turn: Turn | undefined;
   private body: Call['body'] = NO_BODY;
-  private idle: NodeJS.Timeout | undefined;
+  private readonly idle = setTimeout(() => this.turn || this.socket.destroy(), KEEP_ALIVE);
 
   constructor(
     readonly socket: Socket,
@@ -143,7 +143,7 @@ class Connection implements WireEvents {
     if (!persists) {
       closeWith(this.wire.detach(), '');
     } else if (!this.socket.destroyed) {
-      this.idle = this.idle?.refresh() ?? setTimeout(() => this.turn || this.socket.destroy(), KEEP_ALIVE);
+      this.idle.refresh();
       // A client that asks on and never reads gets no further.
       if (this.socket.writableNeedDrain) this.socket.once('drain', () => this.wire.expectHead());
       else this.wire.expectHead();

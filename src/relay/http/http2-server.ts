@@ -1,6 +1,6 @@
-import { createServer, type IncomingHttpHeaders, type ServerHttp2Stream } from 'node:http2';
+import { createServer, type IncomingHttpHeaders, type ServerHttp2Session, type ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
-import { KEEP_ALIVE, MAX_HEAD } from '../limits.js';
+import { IDLE, KEEP_ALIVE, MAX_HEAD } from '../limits.js';
 import { ignore } from '../pipe.js';
 import { hasNoBody, METHOD, TARGET } from './head.js';
 import { gather, messageOf, optionsFor, reset, SESSION_WINDOW, SETTINGS, sendBody } from './http2-stream.js';
@@ -52,6 +52,17 @@ function isSound({
   return agrees && METHOD.test(method) && method !== 'CONNECT' && TARGET.test(path) && path.startsWith('/');
 }
 
+/** Looks once in each period. The session's own timeout would be set anew for every frame. */
+function closeIfSilent(socket: Socket, session: ServerHttp2Session): void {
+  let seen: number | undefined;
+  const looking = setInterval(() => {
+    const moved = socket.bytesRead + socket.bytesWritten;
+    if (moved === seen) session.destroy();
+    seen = moved;
+  }, IDLE);
+  session.once('close', () => clearInterval(looking));
+}
+
 /** Serves a connection whose TLS has agreed on HTTP/2. */
 export function serveHttp2(socket: Socket, handle: Handler, refuse: (fault: HttpFault) => Reply): void {
   const settings = { ...SETTINGS, maxConcurrentStreams: MAX_STREAMS, maxHeaderListSize: MAX_HEAD };
@@ -59,6 +70,7 @@ export function serveHttp2(socket: Socket, handle: Handler, refuse: (fault: Http
   let open = 0;
   server.on('sessionError', ignore).on('session', (session) => {
     session.setLocalWindowSize(SESSION_WINDOW);
+    closeIfSilent(socket, session);
     const idle = setTimeout(() => open > 0 || session.close(), KEEP_ALIVE);
     session.once('close', () => clearTimeout(idle));
     session.on('stream', (stream, headers, flags) => {

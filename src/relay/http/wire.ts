@@ -27,6 +27,8 @@ export class Wire {
   private scanned = 0;
   private wantsHead = false;
   private inflow: { decoder: Decoder; body: Readable; endsWithClose: boolean } | undefined;
+  /** A head's worth waits its turn already, so nothing more is read until some of that is used. */
+  private isBrimming = false;
   private isAdvancing = false;
   private hasEnded = false;
   private isDetached = false;
@@ -48,7 +50,7 @@ export class Wire {
 
   expectHead(): void {
     this.wantsHead = true;
-    this.socket.resume();
+    if (!this.isBrimming) this.socket.resume();
     this.advance();
   }
 
@@ -82,7 +84,9 @@ export class Wire {
   private readonly onData = (chunk: Buffer): void => {
     this.pending = this.pending.length === 0 ? chunk : Buffer.concat([this.pending, chunk]);
     this.advance();
-    if (this.pending.length > this.limit) this.socket.pause();
+    if (this.pending.length <= this.limit) return;
+    this.isBrimming = true;
+    this.socket.pause();
   };
 
   private readonly onEnd = (): void => {
@@ -95,6 +99,7 @@ export class Wire {
     this.inflow?.body.destroy();
     this.inflow = undefined;
     this.pending = NO_BODY;
+    this.isBrimming = false;
     this.wantsHead = false;
   };
 
@@ -120,6 +125,10 @@ export class Wire {
       this.fail(error);
     }
     this.isAdvancing = false;
+    if (this.isBrimming && this.pending.length <= this.limit) {
+      this.isBrimming = false;
+      this.socket.resume();
+    }
   }
 
   private fail(error: unknown): void {
@@ -137,7 +146,7 @@ export class Wire {
     const body = this.inflow?.body;
     if (!body) return;
     this.inflow = undefined;
-    this.socket.resume();
+    if (!this.isBrimming) this.socket.resume();
     body.push(null);
     this.events.onBodyEnd();
   }
@@ -153,20 +162,24 @@ export class Wire {
     // Some clients send a line end after a body.
     if (pending[0] === 13 && pending[1] === 10) {
       this.skip(2);
-      this.scanned = 0;
+      this.restart();
       return true;
     }
     const end = pending.indexOf(END_OF_HEAD, Math.max(0, scanned - 3));
     if ((end < 0 ? pending.length + 1 : end + 4) > this.limit)
       throw new HttpFault(`its head is over ${this.limit / 1024} KiB`, 431);
     if (end < 0) return this.awaitRest();
-    clearTimeout(this.deadline);
-    this.deadline = undefined;
-    this.scanned = 0;
+    this.restart();
     this.wantsHead = false;
     this.skip(end + 4);
     this.events.onHead(pending.toString('latin1', 0, end));
     return true;
+  }
+
+  private restart(): void {
+    clearTimeout(this.deadline);
+    this.deadline = undefined;
+    this.scanned = 0;
   }
 
   private awaitRest(): false {
