@@ -1,4 +1,5 @@
 import { connect, type Socket } from 'node:net';
+import { quotas } from './descriptors.js';
 import { Inlet, inlets } from './inlet.js';
 
 const HEAD_START = 250;
@@ -34,6 +35,10 @@ export function dial(addresses: string[], port: number, isOpaque = false): Promi
     }
 
     function attempt(): void {
+      if (quotas.dialled.isFull) {
+        if (racing.size === 0) settle(new Error(`${quotas.dialled.most} connections to servers are open already`));
+        return;
+      }
       const inlet = isOpaque ? new Inlet() : undefined;
       const socket = connect({
         host: waiting.shift(),
@@ -43,6 +48,7 @@ export function dial(addresses: string[], port: number, isOpaque = false): Promi
         onread: inlet?.onread,
       });
       if (inlet) inlets.set(socket.pause(), inlet);
+      quotas.dialled.add(socket);
       racing.add(socket);
       clearTimeout(headStart);
       if (waiting.length > 0) headStart = setTimeout(attempt, HEAD_START);
