@@ -1,6 +1,6 @@
-import { malformed } from './dns-answer.js';
 import { createSocket, type Socket as DatagramSocket } from 'node:dgram';
 import type { Socket } from 'node:net';
+import { malformed } from './dns-answer.js';
 import { frame, onMessages } from './dns-framing.js';
 import type { Transport } from './dns-upstream.js';
 import { closeWith, ignore } from './pipe.js';

@@ -26,7 +26,11 @@ class Counted implements Decoder {
 
 const SIZE = /^([\da-f]{1,12})(?:[\t ]*;[\t -~]*)?$/i;
 const MAX_SIZE_LINE = 1024;
-const TOO_LONG = { size: 'a chunk has too long a head', gap: 'a chunk is longer than it says', trailers: `its trailers are over ${MAX_HEAD / 1024} KiB` };
+const TOO_LONG = {
+  size: 'a chunk has too long a head',
+  gap: 'a chunk is longer than it says',
+  trailers: `its trailers are over ${MAX_HEAD / 1024} KiB`,
+};
 
 class Chunked implements Decoder {
   isDone = false;

@@ -30,7 +30,9 @@ const hasOddBody = ({ method, body }: Call): boolean =>
 /** One connection to a server, for one request at a time. */
 export class Http1Client implements WireEvents {
   private readonly wire: Wire;
-  private exchange: { call: Call; listener: Listener; isSent: boolean; hasContinue: boolean; hasReply: boolean } | undefined;
+  private exchange:
+    | { call: Call; listener: Listener; isSent: boolean; hasContinue: boolean; hasReply: boolean }
+    | undefined;
   private isReused = false;
   private patience = 0;
   private expires = 0;
