@@ -1,6 +1,6 @@
-import { readFileSync } from 'node:fs';
-import { buffer } from 'node:stream/consumers';
+import { createReadStream } from 'node:fs';
 import { codeOf, quoted, usageProblem } from '../host/problem.js';
+import { MAX_FILE } from '../policy/bounds.js';
 import { parseList } from '../policy/list-file.js';
 import type { Rule } from '../policy/rule.js';
 import { warn } from './output.js';
@@ -11,11 +11,18 @@ const CAUSES: Record<string, string> = {
   EACCES: 'you may not read it',
 };
 
-/** A file that the command line names, where `-` is standard input. */
-export async function readInput(file: string): Promise<Buffer> {
+/** A file that the command line names, where `-` is standard input. Reading stops once it is past `most` bytes. */
+export async function readInput(file: string, most: number = Number.POSITIVE_INFINITY): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let size = 0;
   try {
     // As a stream: a plain read of a pipe fails with EAGAIN whenever the writer falls behind.
-    return file === '-' ? await buffer(process.stdin) : readFileSync(file);
+    for await (const chunk of file === '-' ? process.stdin : createReadStream(file)) {
+      chunks.push(chunk);
+      size += chunk.length;
+      if (size > most) break;
+    }
+    return Buffer.concat(chunks);
   } catch (error) {
     const code = codeOf(error) ?? '';
     throw usageProblem(`cannot read ${quoted(file)}: ${CAUSES[code] ?? code}.`, 'Check the path.');
@@ -24,7 +31,7 @@ export async function readInput(file: string): Promise<Buffer> {
 
 /** The rules in a list file. What was passed over is said on standard error. */
 export async function readRules(file: string): Promise<Rule[]> {
-  const { rules, notices } = parseList(await readInput(file), file);
+  const { rules, notices } = parseList(await readInput(file, MAX_FILE), file);
   for (const notice of notices) warn(notice);
   return rules;
 }

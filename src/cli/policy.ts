@@ -4,6 +4,7 @@ import { printable } from '../host/problem.js';
 import { replacePolicy } from '../install/change-policy.js';
 import { policyProblem } from '../install/health.js';
 import { requireReceipt } from '../install/receipt.js';
+import { MAX_FILE } from '../policy/bounds.js';
 import { asWritten, changedSettings, type Policy } from '../policy/policy.js';
 import { parsePolicy } from '../policy/policy-file.js';
 import { expandPresets } from '../presets/expand.js';
@@ -52,7 +53,7 @@ function show({ json, ...options }: ProfileOption & { json?: boolean }): void {
 }
 
 async function check(file: string, { json }: { json?: boolean }): Promise<void> {
-  const { policy } = parsePolicy(await readInput(file), file);
+  const { policy } = parsePolicy(await readInput(file, MAX_FILE), file);
   const clients = policy.presets.some(isIndexPreset) ? readClients(DEFAULT_PROFILE) : {};
   printPolicy(expandPresets(policy, clients), json);
   warnOfUnasked(policy, clients);

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { messageOf, printable } from '../host/problem.js';
 import { requireReceipt } from '../install/receipt.js';
+import { MAX_FILE } from '../policy/bounds.js';
 import { buildSnapshot } from '../snapshots/build.js';
 import { parseRecipe } from '../snapshots/recipe.js';
 import { readSnapshot, removeSnapshot, type Snapshot, snapshotNames } from '../snapshots/store.js';
@@ -17,7 +18,7 @@ async function create(file: string, { prepared }: { prepared?: string }): Promis
   const { recipe, clients } = await prepareForRoot(
     prepared,
     async () => {
-      const recipe = parseRecipe(await readInput(file), file);
+      const recipe = parseRecipe(await readInput(file, MAX_FILE), file);
       const operators = requireReceipt().site.operators.map(({ user }) => user);
       return { recipe, clients: await askClients(recipe.presets, operators) };
     },

@@ -1,3 +1,4 @@
+import { MAX_RULE } from './bounds.js';
 import { parseRule, RuleProblem, WITH_METHODS } from './parse-rule.js';
 import type { Rule } from './rule.js';
 
@@ -10,12 +11,17 @@ export const visible = (text: string): string => text.replace(/[\u200b\u2060\ufe
 
 export const withoutComment = (line: string): string => line.replace(/(^|[\s,;])(#|\/\/).*/, '$1');
 
-const unquoted = (word: string): string => (QUOTED.test(word) ? unquoted(word.slice(1, -1)) : word);
+function unquoted(word: string): string {
+  let bare = word;
+  while (bare.length <= MAX_RULE && QUOTED.test(bare)) bare = bare.slice(1, -1);
+  return bare;
+}
 
 /** The words of a line or a cell that should each be a rule. */
 export function wordsOf(text: string): string[] {
   const bare = visible(withoutComment(text)).replace(BULLET, '');
-  if (WITH_METHODS.test(unquoted(bare)) && /\/[^,;]*$/.test(bare) && !/[,;]\S*$/.test(bare)) return [unquoted(bare)];
+  if (bare.length <= MAX_RULE && WITH_METHODS.test(unquoted(bare)) && /\/[^,;]*$/.test(bare) && !/[,;]\S*$/.test(bare))
+    return [unquoted(bare)];
   return bare
     .replace(/(["'])\s*([^\s"',;]+)\s*\1/g, '$1$2$1')
     .split(/[\s,;]+/)

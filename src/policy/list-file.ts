@@ -1,9 +1,10 @@
 import { isIP } from 'node:net';
 import { quoted } from '../host/problem.js';
+import { checkSize, grouped, MAX_LIST_LINES, SHORTEN } from './bounds.js';
 import { decode } from './decode.js';
 import { FileProblem } from './faults.js';
 import { isEntry, parseEntry, withoutComment, wordsOf } from './list-entry.js';
-import { type Reading, readTable } from './list-table.js';
+import { Reading, readTable } from './list-table.js';
 import { RuleProblem } from './parse-rule.js';
 import type { Rule } from './rule.js';
 
@@ -22,7 +23,7 @@ const UTF8_PAIR = /[Â-ß][^ -~À-ÿ]|[à-ï][^ -~À-ÿ]{2}/;
 const JSON_ARRAY = /^(\s*)\[(\s*".*)\](\s*)$/s;
 
 function readLines(lines: string[]): Reading {
-  const reading: Reading = { rows: [], passedOver: [], faults: [] };
+  const reading = new Reading();
   for (const [index, text] of lines.entries()) {
     const line = index + 1;
     const words = wordsOf(text);
@@ -31,7 +32,7 @@ function readLines(lines: string[]): Reading {
       const fix = 'Keep the name alone, or put a comma between the two to mean both.';
       reading.faults.push({ line, message: 'this looks like a line of a hosts file.', fix });
     } else {
-      reading.rows.push({ line, words });
+      reading.add(line, words);
     }
   }
   return reading;
@@ -39,14 +40,20 @@ function readLines(lines: string[]): Reading {
 
 /** Reads a list of rules however it was saved, or throws with the line and the fix of everything wrong in it. */
 export function parseList(bytes: Uint8Array, file: string): ListFile {
+  checkSize(bytes, file);
   const { text, guessed } = decode(bytes);
   if (text.includes('\0')) {
     throw new FileProblem(file, [{ line: 1, message: 'this is not text.', fix: 'Save it as CSV or as UTF-8 text.' }]);
   }
-  const lines = text
+  const written = text
     .replace(JSON_ARRAY, '$1$2$3')
-    .split(/[\n\u2028\u2029]/)
-    .map((line) => (MARKUP.test(line) ? '' : line));
+    .replace(/\n$/, '')
+    .split(/[\n\u2028\u2029]/, MAX_LIST_LINES + 1);
+  if (written.length > MAX_LIST_LINES) {
+    const message = `the list has more than ${grouped(MAX_LIST_LINES)} lines.`;
+    throw new FileProblem(file, [{ line: written.length, message, fix: SHORTEN }]);
+  }
+  const lines = written.map((line) => (MARKUP.test(line) ? '' : line));
   const { rows, faults, ...reading } = readTable(lines) ?? readLines(lines);
   const passedOver = [...new Set(reading.passedOver)];
   const rules = new Map<string, Rule>();

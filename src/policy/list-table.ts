@@ -1,6 +1,8 @@
 // A list that was saved from a spreadsheet, or copied from a Markdown table.
+
 import { CsvError, parse } from 'csv-parse/sync';
 import { quoted } from '../host/problem.js';
+import { grouped, MAX_LIST_ENTRIES, SHORTEN } from './bounds.js';
 import type { Fault } from './faults.js';
 import { isEntry, visible, wordsOf } from './list-entry.js';
 
@@ -10,10 +12,22 @@ export interface Row {
   words: string[];
 }
 
-export interface Reading {
-  rows: Row[];
-  passedOver: string[];
-  faults: Fault[];
+export class Reading {
+  readonly rows: Row[] = [];
+  readonly passedOver: string[] = [];
+  private entries = 0;
+
+  constructor(readonly faults: Fault[] = []) {}
+
+  /** Each host with each of the ports, where there are any. */
+  add(line: number, words: string[], ports: string[] = []): void {
+    if (this.entries > MAX_LIST_ENTRIES) return;
+    this.entries += words.length * Math.max(1, ports.length);
+    if (this.entries > MAX_LIST_ENTRIES)
+      this.faults.push({ line, message: `the list has more than ${grouped(MAX_LIST_ENTRIES)} entries.`, fix: SHORTEN });
+    else if (ports.length === 0) this.rows.push({ line, words });
+    else this.rows.push({ line, words: words.flatMap((word) => ports.map((port) => `${word}:${port}`)) });
+  }
 }
 
 interface Header {
@@ -30,7 +44,8 @@ const NARROWING = /^((http|url)[ _-]?)?(method|verb|path|endpoint)s?$/i;
 const VERDICTS =
   /^(action|verdict|decision|policy|status|access|allow(ed)?|den(y|ied)|block(ed)?|enabled|disabled|active|approved)\??$/i;
 
-const cleaned = (cell: string): string => visible(visible(cell).replace(/^["'*]+|["'*:]+$/g, '')).replace(/\s+/g, ' ');
+const cleaned = (cell: string): string =>
+  visible(visible(cell).replace(/^["'*]+|(?<!["'*:])["'*:]+$/g, '')).replace(/\s+/g, ' ');
 const holdsRule = (text: string): boolean => wordsOf(text.replaceAll('|', ' ')).some(isEntry);
 
 /** The last line that names a column of hosts before the rules begin. A title such as "Allowed domains" may stand above. */
@@ -96,8 +111,7 @@ function readRecord(cells: string[], line: number, { names, delimiter }: Header,
       'Give each host a row of its own, or head the column.',
     );
   } else if (words.length > 0) {
-    const withPorts = words.flatMap((word) => ports.map((port) => `${word}:${port}`));
-    reading.rows.push({ line, words: ports.length > 0 ? withPorts : words });
+    reading.add(line, words, ports);
   } else if (cells.some(holdsRule)) {
     refuse('the column of hosts is empty here, and another holds a host.', 'Move it to that column.');
   } else {
@@ -128,10 +142,11 @@ function readBelow(lines: string[], header: Header, reading: Reading): void {
 export function readTable(lines: string[]): Reading | undefined {
   const header = findHeader(lines);
   if (!header) return undefined;
-  const reading: Reading = { rows: [], passedOver: [], faults: headerFaults(header) };
+  const reading = new Reading(headerFaults(header));
   readAbove(lines.slice(0, header.line - 1), reading);
   const others = header.names.filter((name) => name && !HOSTS.test(name) && !PORTS.test(name));
-  reading.passedOver.push(`the header on line ${header.line}`, ...others.map((name) => `the column ${quoted(name)}`));
+  reading.passedOver.push(`the header on line ${header.line}`);
+  for (const name of others) reading.passedOver.push(`the column ${quoted(name)}`);
   readBelow(lines, header, reading);
   return reading;
 }

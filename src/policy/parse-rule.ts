@@ -2,6 +2,7 @@ import { METHODS } from 'node:http';
 import { parse as parseDomain } from 'tldts';
 import { Problem, quoted } from '../host/problem.js';
 import { bitsOf, isLoopback, networkOf, reachOf } from './address.js';
+import { grouped, MAX_RULE } from './bounds.js';
 import { isAmbiguous, normalisePath } from './path.js';
 import type { AddressRule, NameRule, Rule } from './rule.js';
 import { bracketed, isLocalName, parseHost, parsePort } from './target.js';
@@ -108,6 +109,7 @@ export function parseRule(written: string): Rule {
   const refuse: Refuse = (cause, fix) => {
     throw new RuleProblem(written, cause, fix);
   };
+  if (written.length > MAX_RULE) refuse(`is over ${grouped(MAX_RULE)} characters`, 'End its path early, with a *.');
   const [, methodsText, rest = written.trim()] = WITH_METHODS.exec(written.trim()) ?? [];
   const parts = SHAPE.exec(rest.replace(BARE_IPV6, '[$1]')) ?? refuse('is not a rule', FORMS);
   const [, schemeText, hostText = '', prefix, portText, pathText = '/'] = parts;

@@ -1,6 +1,4 @@
 import type { Document } from 'yaml';
-import { decode } from './decode.js';
-import type { Fault } from './faults.js';
 import { readNameServer } from './name-server.js';
 import { readApprovals, readRateLimits, type WrittenPacing } from './pacing.js';
 import { parseHostPort, parseRule, RuleProblem } from './parse-rule.js';
@@ -9,7 +7,7 @@ import { parsePresetName } from './preset-name.js';
 import { LIMIT_PARSERS, type Limits } from './resources.js';
 import type { Rule } from './rule.js';
 import { parseFilePath, parseHostRule, parseProxyUrl } from './settings.js';
-import { Reader, refuseFaults, Source, shapeFaults, syntaxFaults } from './source.js';
+import { Reader, refuseFaults, Source } from './source.js';
 
 /** The policy as the schema admits it. */
 interface Written extends WrittenPacing, Partial<Record<RuleList | AskList, string[] | null>> {
@@ -68,16 +66,12 @@ export interface PolicyFile {
 
 /** Reads an operator's policy, or throws with the line and the fix of everything wrong in it. */
 export function parsePolicy(bytes: Uint8Array, file: string): PolicyFile {
-  const { text, guessed } = decode(bytes);
-  const source = new Source(text);
-  const refuseAny = (faults: Fault[]): void => refuseFaults(file, faults);
-  refuseAny(syntaxFaults(source));
-  const written: Written = source.document.toJS();
-  refuseAny(shapeFaults(source, written));
-
+  const source = new Source(bytes, file);
+  const written = source.read<Written>();
   const reader = new Reader(source);
   const readRule = (entry: string): Rule => {
-    if (guessed && /[^ -~]/.test(entry)) throw new RuleProblem(entry, 'is not Unicode', 'Save the file as UTF-8.');
+    if (source.isGuessed && /[^ -~]/.test(entry))
+      throw new RuleProblem(entry, 'is not Unicode', 'Save the file as UTF-8.');
     return parseRule(entry);
   };
   const policy: Policy = {
@@ -100,6 +94,6 @@ export function parsePolicy(bytes: Uint8Array, file: string): PolicyFile {
     presets: reader.list(['presets'], written.presets, parsePresetName),
     fromPresets: [],
   };
-  refuseAny(reader.faults);
+  refuseFaults(file, reader.faults);
   return { policy, document: source.document };
 }

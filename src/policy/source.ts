@@ -1,6 +1,10 @@
 import type { ErrorObject, ValidateFunction } from 'ajv';
-import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument, visit, type YAMLError } from 'yaml';
+import { type Document, isMap, isNode, isScalar, LineCounter, type YAMLError } from 'yaml';
 import { printable, quoted } from '../host/problem.js';
+import { checkAliases } from './aliases.js';
+import { parseBounded, type RefuseAt } from './bounded-yaml.js';
+import { checkSize } from './bounds.js';
+import { decode } from './decode.js';
 import { type Fault, FileProblem } from './faults.js';
 import { RuleProblem } from './parse-rule.js';
 import { POLICY_VERSION } from './policy.js';
@@ -40,14 +44,36 @@ const keysAt = ({ schema }: Format, place: Place): string[] =>
 /** The operator's file: its YAML, with comments, and the line that each value stands on. */
 export class Source {
   readonly document: Document;
+  readonly text: string;
+  /** The file was not Unicode, and its code page is a guess. */
+  readonly isGuessed: boolean;
   private readonly lines = new LineCounter();
 
+  /** Throws where the file is past a limit. */
   constructor(
-    readonly text: string,
+    bytes: Uint8Array,
+    private readonly file: string,
     readonly format: Format = POLICY,
   ) {
-    this.document = parseDocument(text, { lineCounter: this.lines, prettyErrors: false });
+    checkSize(bytes, file);
+    const { text, guessed } = decode(bytes);
+    this.text = text;
+    this.isGuessed = guessed !== undefined;
+    this.document = parseBounded(text, this.lines, this.refuseAt);
   }
+
+  /** Its plain data. Throws where that is not YAML, or not of the format's shape. */
+  read<Written>(): Written {
+    refuseFaults(this.file, syntaxFaults(this));
+    // The aliases have been checked by now, and the package's own check would throw with no line.
+    const data = this.document.toJS({ maxAliasCount: -1 });
+    refuseFaults(this.file, shapeFaults(this, data));
+    return data;
+  }
+
+  readonly refuseAt: RefuseAt = (offset, message, fix) => {
+    throw new FileProblem(this.file, [{ line: this.lineAt(offset), message, fix }]);
+  };
 
   lineAt(offset = 0): number {
     return this.lines.linePos(offset).line;
@@ -88,22 +114,15 @@ function syntaxFault(source: Source, error: YAMLError): Fault {
   };
 }
 
-export function syntaxFaults(source: Source): Fault[] {
-  const [error] = [...source.document.errors, ...source.document.warnings];
+function syntaxFaults(source: Source): Fault[] {
+  const { document, text, refuseAt } = source;
+  const error = document.errors[0] ?? document.warnings[0];
   if (error) return [syntaxFault(source, error)];
-  const faults: Fault[] = [];
-  visit(source.document, {
-    Alias(_, alias): void {
-      if (alias.resolve(source.document)) return;
-      const message = 'YAML reads a leading * as an alias.';
-      faults.push({
-        line: source.lineAt(alias.range?.[0]),
-        message,
-        fix: `Write it in quotes: ${quoted(`*${alias.source}`)}`,
-      });
-    },
-  });
-  return faults;
+  return checkAliases(document, text.length, refuseAt).map((alias) => ({
+    line: source.lineAt(alias.range?.[0]),
+    message: 'YAML reads a leading * as an alias.',
+    fix: `Write it in quotes: ${quoted(`*${alias.source}`)}`,
+  }));
 }
 
 function keyFault(source: Source, key: string, place: Place): Fault {
@@ -139,7 +158,7 @@ function schemaFault(source: Source, { keyword, params, instancePath, message }:
   return { line, message: `${subject} ${message}.`, fix: `See ${manual} for what it takes.` };
 }
 
-export function shapeFaults(source: Source, data: unknown): Fault[] {
+function shapeFaults(source: Source, data: unknown): Fault[] {
   const { format } = source;
   const version = source.document.get('version');
   if (typeof version === 'number' && version > format.version) {

@@ -1,9 +1,8 @@
 // The YAML file that a snapshot is built from.
-import { decode } from '../policy/decode.js';
 import { parseRule, RuleProblem } from '../policy/parse-rule.js';
 import type { PresetName } from '../policy/policy.js';
 import { parsePresetName } from '../policy/preset-name.js';
-import { type Format, Reader, refuseFaults, Source, shapeFaults, syntaxFaults } from '../policy/source.js';
+import { type Format, Reader, refuseFaults, Source } from '../policy/source.js';
 import { parseSnapshotName } from './name.js';
 import { RECIPE_VERSION, recipeSchema } from './schema.js';
 import { validate } from './validator.js';
@@ -44,14 +43,11 @@ function parseCommand(written: unknown): string {
 
 /** Throws with the line and the fix of everything wrong in the file. */
 export function parseRecipe(bytes: Uint8Array, file: string): Recipe {
-  const { text, guessed } = decode(bytes);
-  const source = new Source(text, FORMAT);
-  refuseFaults(file, syntaxFaults(source));
-  const written: Written = source.document.toJS();
-  refuseFaults(file, shapeFaults(source, written));
-
+  const source = new Source(bytes, file, FORMAT);
+  const written = source.read<Written>();
   const certain = (entry: string): string => {
-    if (guessed && /[^\t\n -~]/.test(entry)) throw new RuleProblem(entry, 'is not Unicode', 'Save the file as UTF-8.');
+    if (source.isGuessed && /[^\t\n -~]/.test(entry))
+      throw new RuleProblem(entry, 'is not Unicode', 'Save the file as UTF-8.');
     return entry;
   };
   const reader = new Reader(source);
