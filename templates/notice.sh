@@ -13,7 +13,8 @@ print_denials() {
   {
     read -r -t 0 -u "$to_relay" && read -r -t 1 -u "$to_relay" line || return 0
     echo 'AGENTGUARD END' >&"$to_relay"
-    while IFS= read -r -t 2 -u "$to_relay" line; do notice+=$line$'\n'; done
+    # A relay at its limit of connections answers in HTTP, before it has read what was asked.
+    [[ $line != AGENTGUARD* ]] || while IFS= read -r -t 2 -u "$to_relay" line; do notice+=$line$'\n'; done
   } 2>/dev/null
   # The relay has restarted since the denial, or is too busy to answer.
   [[ $notice ]] || notice=$'sandbox-exec: something was blocked.\n  See what with: agentguard logs --blocked\n'

@@ -51,7 +51,7 @@ function compose(tokens: CST.Token[], length: number): Document.Parsed[] {
   const { stackTraceLimit } = Error;
   Error.stackTraceLimit = 0;
   try {
-    const [first, second] = new Composer().compose(tokens, true, length);
+    const [first, second] = new Composer({ logLevel: 'error' }).compose(tokens, true, length);
     return [first, second].filter((document) => document !== undefined);
   } finally {
     Error.stackTraceLimit = stackTraceLimit;

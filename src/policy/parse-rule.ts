@@ -101,8 +101,11 @@ function parsePath(text: string, refuse: Refuse): string {
 }
 
 /** A URL names one host. With its subdomains, /my-bucket/* would also be a path in everyone else's bucket. */
-const alone = (subject: Subject): Subject =>
-  'name' in subject && subject.covers !== 'subdomains' ? { ...subject, covers: 'name', text: subject.name } : subject;
+function alone(subject: Subject): Subject {
+  // Without its sign, =*.example.com would read back as every depth of subdomain.
+  if (!('name' in subject) || subject.covers === 'subdomains' || subject.name.startsWith('*.')) return subject;
+  return { ...subject, covers: 'name', text: subject.name };
+}
 
 /** Reads one rule as an operator wrote it. */
 export function parseRule(written: string): Rule {

@@ -20,6 +20,7 @@ const SPELLINGS = {
   '2001:db8::/32': '2001:db8::/32',
   '[::ffff:203.0.113.7]:22': '203.0.113.7:22',
   '*.githubusercontent.com': '*.githubusercontent.com',
+  'GET =*.example.org': 'GET =*.example.org/*',
   intranet: 'intranet',
 };
 

@@ -4,6 +4,7 @@ import { decide } from '../../src/policy/decide.js';
 import { normalisePath } from '../../src/policy/path.js';
 import { indexPolicy } from '../../src/policy/policy.js';
 import { parsePolicy } from '../../src/policy/policy-file.js';
+import { holds } from '../testbed/properties.js';
 
 t.test('a path has one spelling', async (t) => {
   const cases = {
@@ -21,7 +22,7 @@ t.test('a path has one spelling', async (t) => {
     const path = normalisePath(`/${parts.join('')}`);
     return normalisePath(path) === path && !/\/\/|\/\.\.?(\/|$)/.test(path);
   };
-  t.doesNotThrow(() => fc.assert(fc.property(paths, isSettled), { seed: 1, numRuns: 2000 }));
+  await holds(t, fc.property(paths, isSettled), 2000);
 });
 
 const allow = ['https://a.test/acme/*', 'GET https://a.test/*.png', 'https://a.test/@scope/*', 'd.test'];

@@ -1,9 +1,11 @@
+import { deepStrictEqual } from 'node:assert';
 import { Duplex } from 'node:stream';
 import { connect } from 'node:tls';
 import fc from 'fast-check';
 import t from 'tap';
 import { MAX_HELLO, readClientHello } from '../../src/relay/client-hello.js';
 import { openingOf } from '../../src/relay/opening.js';
+import { cut, cuts, damaged, holds } from '../testbed/properties.js';
 
 /** What Node's own TLS client sends first. */
 const realHello = (servername) =>
@@ -15,8 +17,8 @@ const message = hello.subarray(5);
 const GOOD = { valid: true, name: 'good.test' };
 
 t.test('it is read the same however it is cut into records, and is incomplete until its last byte', async (t) => {
-  const cuts = fc.uniqueArray(fc.integer({ min: 1, max: message.length - 1 }), { maxLength: 20 });
-  const property = fc.property(cuts, fc.nat(), (offsets, stop) => {
+  const ends = fc.uniqueArray(fc.integer({ min: 1, max: message.length - 1 }), { maxLength: 20 });
+  const property = fc.property(ends, fc.nat(), (offsets, stop) => {
     const edges = [0, ...offsets.sort((a, b) => a - b), message.length];
     const bytes = Buffer.concat(edges.slice(1).map((end, index) => record(message.subarray(edges[index], end))));
     return (
@@ -24,17 +26,23 @@ t.test('it is read the same however it is cut into records, and is incomplete un
       readClientHello(bytes.subarray(0, stop % bytes.length)) === undefined
     );
   });
-  t.doesNotThrow(() => fc.assert(property, { seed: 1, numRuns: 500 }));
+  await holds(t, property, 500);
   t.same(readClientHello(Buffer.concat([...message].map((byte) => record(Buffer.of(byte))))), GOOD, 'a byte a record');
 });
 
-t.test('damage never throws', async (t) => {
-  const property = fc.property(fc.nat(hello.length - 1), fc.nat(255), (index, byte) => {
-    const bytes = Buffer.from(hello);
-    bytes[index] = byte;
-    readClientHello(bytes);
-  });
-  t.doesNotThrow(() => fc.assert(property, { seed: 1, numRuns: 3000 }));
+t.test('an opening, however damaged, is judged the same wherever it is cut', (t) => {
+  const starts = fc.constantFrom(hello.toString('latin1'), 'GET / HTTP/1.1', 'PRI * HTTP/2.0', 'SSH-2.0', '\x15\x03');
+  const property = fc.property(
+    damaged(starts, ['\0', '\xff', '\x16']),
+    cuts,
+    fc.constantFrom(80, 443, 8443),
+    (text, offsets, port) => {
+      const bytes = Buffer.from(text, 'latin1');
+      const soFar = cut(bytes, offsets).map((_, index, all) => Buffer.concat(all.slice(0, index + 1)));
+      deepStrictEqual(soFar.map((some) => openingOf(some, port)).find(Boolean), openingOf(bytes, port));
+    },
+  );
+  return holds(t, property, 2000);
 });
 
 const sized = (width, bytes) =>

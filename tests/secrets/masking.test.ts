@@ -5,19 +5,14 @@ import t from 'tap';
 import { grpcFraming, unframed, webSocketFraming } from '../../src/secrets/framing.js';
 import { Masking } from '../../src/secrets/masking.js';
 import { Masks } from '../../src/secrets/masks.js';
+import { cut, cuts, holds } from '../testbed/properties.js';
 
 const VALUE = 'sk-Real/0123+456789abcdef==';
 const stars = ({ length }) => '*'.repeat(length);
 const masks = new Masks([VALUE]);
-const cuts = fc.array(fc.nat(), { maxLength: 12 });
 
-function cut(bytes, offsets) {
-  const edges = [0, ...offsets.map((at) => at % (bytes.length + 1)).sort((a, b) => a - b), bytes.length];
-  return edges.slice(1).map((end, index) => Buffer.from(bytes.subarray(edges[index], end)));
-}
 const masked = (chunks, framing = unframed, known = masks) =>
   buffer(Readable.from(chunks).pipe(new Masking(() => known, framing)));
-const holds = (t, property) => t.resolves(fc.assert(property, { seed: 1, numRuns: 300 }));
 
 t.test('the spellings in which servers echo a value', async (t) => {
   const spellings = [

@@ -1,8 +1,9 @@
 import { STATUS_CODES } from 'node:http';
 import { type ClientHttp2Session, connect, constants } from 'node:http2';
 import type { Socket } from 'node:net';
+import { MAX_REPLY_HEAD } from '../limits.js';
 import { ignore } from '../pipe.js';
-import { gather, messageOf, optionsFor, reset, SESSION_WINDOW, SETTINGS, sendBody } from './http2-stream.js';
+import { gather, messageOf, optionsFor, reset, SESSION_WINDOW, SETTINGS, sendBody, sizeOf } from './http2-stream.js';
 import type { Call, Listener } from './message.js';
 
 const KEPT_IDLE = 30_000;
@@ -18,7 +19,7 @@ export class Http2Client {
     // The address is never used: each request names its own authority.
     const options = {
       createConnection: (): Socket => socket,
-      settings: SETTINGS,
+      settings: { ...SETTINGS, maxHeaderListSize: MAX_REPLY_HEAD },
       maxHeaderListPairs: 1024,
       maxSessionMemory: 32,
     };
@@ -50,7 +51,11 @@ export class Http2Client {
       failure = error;
     });
     stream.once('continue', () => listener.onContinue());
-    stream.once('response', (headers, flags) => {
+    stream.once('response', (headers, flags, rawHeaders: string[] = []) => {
+      if (!isReused && sizeOf(rawHeaders) > MAX_REPLY_HEAD) {
+        stream.destroy(new Error(`the head of its answer is over ${MAX_REPLY_HEAD / 1024} KiB`));
+        return;
+      }
       const status = headers[':status'] as number;
       hasReply = this.hasServed = true;
       listener.onReply({ ...messageOf(stream, headers, flags), status, phrase: STATUS_CODES[status] ?? '' });

@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import { IDLE, KEEP_ALIVE, MAX_HEAD } from '../limits.js';
 import { ignore } from '../pipe.js';
 import { hasNoBody, METHOD, TARGET } from './head.js';
-import { gather, messageOf, optionsFor, reset, SESSION_WINDOW, SETTINGS, sendBody } from './http2-stream.js';
+import { gather, messageOf, optionsFor, reset, SESSION_WINDOW, SETTINGS, sendBody, sizeOf } from './http2-stream.js';
 import { type Call, type Caller, type Handler, HttpFault, NO_BODY, type Reply } from './message.js';
 
 export const MAX_STREAMS = 100;
@@ -73,7 +73,7 @@ export function serveHttp2(socket: Socket, handle: Handler, refuse: (fault: Http
     closeIfSilent(socket, session);
     const idle = setTimeout(() => open > 0 || session.close(), KEEP_ALIVE);
     session.once('close', () => clearTimeout(idle));
-    session.on('stream', (stream, headers, flags) => {
+    session.on('stream', (stream, headers, flags, rawHeaders: string[] = []) => {
       const { ':method': method = '', ':path': url = '', ':authority': host = headers.host } = headers;
       const caller = callerOf(stream, method);
       const call: Call = { ...messageOf(stream, headers, flags), method, url, host, upgrade: undefined, isHttp2: true };
@@ -81,7 +81,9 @@ export function serveHttp2(socket: Socket, handle: Handler, refuse: (fault: Http
       stream.once('close', () => --open > 0 || session.destroyed || idle.refresh());
       // The rest of an upload that was answered early is read and dropped.
       stream.once('finish', () => 'destroy' in call.body && call.body.destroy());
-      if (isSound(headers)) handle(call, caller);
+      if (session.pendingSettingsAck && sizeOf(rawHeaders) > MAX_HEAD)
+        caller.answer(refuse(new HttpFault(`its head is over ${MAX_HEAD / 1024} KiB`, 431)));
+      else if (isSound(headers)) handle(call, caller);
       else caller.answer(refuse(new HttpFault('its method, path or authority is malformed')));
     });
   });

@@ -23,6 +23,9 @@ function flatten(headers: IncomingHttpHeaders): string[] {
   );
 }
 
+/** As HTTP/2 counts it. Node keeps to a limit on this only for streams that begin after the peer has agreed to it. */
+export const sizeOf = (rawHeaders: string[]): number => rawHeaders.reduce((size, text) => size + text.length + 16, 0);
+
 /** Node refuses to send many headers twice, so they are joined as HTTP allows. */
 export function gather(headers: string[], into: OutgoingHttpHeaders = {}): OutgoingHttpHeaders {
   const gathered: OutgoingHttpHeaders = Object.assign(Object.create(null), into);
