@@ -96,7 +96,8 @@ function parsePath(text: string, refuse: Refuse): string {
   if (/[^\w./~%*:@+=!$&()\u{a1}-\u{10ffff}-]/u.test(text))
     refuse('has a character that a path must escape', 'Percent-encode it.');
   const path = normalisePath(Buffer.from(text).toString('latin1')).replace(/\*+/g, '*');
-  if (isAmbiguous(path) || /\/\.\.?(\/|$)/.test(text)) refuse('has a dot segment', 'Write the path that it leads to.');
+  if (path === '/' || isAmbiguous(path) || /\/\.\.?(\/|$)/.test(text))
+    refuse('has a dot segment', 'Write the path that it leads to.');
   return path;
 }
 
@@ -136,7 +137,11 @@ export function parseRule(written: string): Rule {
   const subject = alone(named);
   const path = parsePath(isNumberPath ? `/${prefix}` : pathText.replace(/^\/+$/, '/*'), refuse);
   const methods = methodsText ? parseMethods(methodsText, refuse) : undefined;
-  const text = `${methods ? `${methods} ` : ''}${spell(subject, scheme, port)}${path}`;
+  const origin = spell(subject, scheme, port);
+  // Straight after the host, a number would read back as a prefix length, unless it is all of a URL's path.
+  const isLikePrefix =
+    !/:\d+$/.test(origin) && (scheme && 'name' in subject ? /^\/\d{1,3}:/ : /^\/\d{1,3}(:|$)/).test(path);
+  const text = `${methods ? `${methods} ` : ''}${origin}${isLikePrefix ? `/%3${path.slice(1)}` : path}`;
   return { ...subject, text, ...scope, path, ...(methods && { methods }) };
 }
 

@@ -33,10 +33,10 @@ t.test('with no descriptors left, nothing goes out unrecorded, and the relay rec
   // Only its own user may lower its limits where root lacks CAP_SYS_RESOURCE.
   const limit = (soft) => host.must(`prlimit --pid ${pid} --nofile=${soft}:`, { user: 'egress-relay' });
   const usual = (await host.must(`awk '/open files/ { print $4 }' /proc/${pid}/limits`)).trim();
-  const idle = (await useOf(host, pid)).descriptors;
+  const firstFree = Number(await host.must(`n=0; while [[ -L /proc/${pid}/fd/$n ]]; do ((++n)); done; echo $n`));
   const served = [];
   for (const spare of [0, 1, 2, 3]) {
-    await limit(idle + spare);
+    await limit(firstFree + spare);
     const logged = (await host.decisions()).length;
     served.push(greetings(await everyWay()));
     const allowed = (await host.decisions()).slice(logged).filter(({ verdict }) => verdict === 'allow');
@@ -63,26 +63,6 @@ t.test('with a full log disk, nothing goes out until there is room', async (t) =
   t.equal((await world.arrivals('http')).length, WAYS.length);
   t.equal((await host.decisions()).filter(({ via }) => via === 'redirect').length, 2, 'and the log goes on');
   await host.must('umount -l /var/log/agentguard');
-});
-
-t.test('a slow reader at either end costs little memory', async (t) => {
-  const before = await useOf(host, pid);
-  const stalled = WAYS.flatMap((way) => [
-    `${way}/api/download?megabytes=1000 | sleep 600 &`,
-    `${way}/api/events -H Expect: -T - </dev/zero &`,
-  ]);
-  await host.background(`echo $$ >/tmp/stalled; ${stalled.join('\n')} wait`, { user: 'ai-sandbox' });
-  for (let arrived = 0; arrived < stalled.length; await sleep(50)) arrived += (await world.arrivals('http')).length;
-  let use = before;
-  for (let read = 0; use.read !== read && use.read - before.read < 1e9; use = await useOf(host, pid)) {
-    read = use.read;
-    await sleep(300);
-  }
-  t.ok(use.descriptors >= before.descriptors + stalled.length, 'the transfers are open');
-  t.ok(use.read - before.read < 300e6, `of 12 GB and more, it read ${use.read - before.read} bytes`);
-  t.ok(use.memory - before.memory < 100, `it grew by ${use.memory - before.memory} MB`);
-  t.equal(greetings(await everyWay()), WAYS.length, 'others go on');
-  await host.must('kill -- -$(cat /tmp/stalled)');
 });
 
 const CROWD = `
@@ -121,7 +101,27 @@ t.test('past 8,192 connections the next is told so, and all else goes on', async
   t.equal(await relayPid(host), pid);
 });
 
+t.test('a slow reader at either end costs little memory', async (t) => {
+  const before = await useOf(host, pid);
+  const stalled = WAYS.flatMap((way) => [
+    `${way}/api/download?megabytes=1000 | sleep 600 &`,
+    `${way}/api/events -H Expect: -T - </dev/zero &`,
+  ]);
+  await host.background(`echo $$ >/tmp/stalled; ${stalled.join('\n')} wait`, { user: 'ai-sandbox' });
+  for (let arrived = 0; arrived < stalled.length; await sleep(50)) arrived += (await world.arrivals('http')).length;
+  let use = before;
+  for (let read = 0; use.read !== read && use.read - before.read < 1e9; use = await useOf(host, pid)) {
+    read = use.read;
+    await sleep(300);
+  }
+  t.ok(use.descriptors >= before.descriptors + stalled.length, 'the transfers are open');
+  t.ok(use.read - before.read < 300e6, `of 12 GB and more, it read ${use.read - before.read} bytes`);
+  t.ok(use.memory - before.memory < 100, `it grew by ${use.memory - before.memory} MB`);
+  t.equal(greetings(await everyWay()), WAYS.length, 'others go on');
+  await host.must('kill -- -$(cat /tmp/stalled)');
+});
+
 t.test('an endless file is refused', async (t) => {
-  for (const command of ['allow --from /dev/zero', 'policy check /dev/zero', 'snapshot build /dev/zero'])
+  for (const command of ['allow --file /dev/zero', 'policy check /dev/zero', 'snapshot create /dev/zero'])
     t.match((await host.run(`agentguard ${command}`)).stderr, 'the file is over 16 MiB', command);
 });

@@ -65,14 +65,17 @@ t.test("a reply's headers", async (t) => {
   const outcomes = await around(256 * 1024, async (size) => {
     const [near, far] = await pair(t);
     const server = createServer({ maxSendHeaderBlockLength: 1e6 }).on('sessionError', ignore);
-    server.on('stream', (stream) => stream.on('error', ignore).respond(filled({ ':status': 204 }, size)));
+    server.on('stream', (stream) => stream.on('error', ignore).respond(filled({ ':status': 204, date: 'now' }, size)));
     server.emit('connection', far);
     const client = new Http2Client(near);
     return new Promise((resolve) =>
-      client.request(callOf(), { onReply: ({ status }) => resolve(status), onError: () => resolve('failed') }),
+      client.request(callOf(), {
+        onReply: ({ status }) => resolve(status),
+        onError: ({ message }) => resolve(message),
+      }),
     );
   });
-  t.same(outcomes, [204, 'failed']);
+  t.match(outcomes, [204, /over 256 KiB/]);
 });
 
 t.test('times', async (t) => {

@@ -21,6 +21,7 @@ const SPELLINGS = {
   '[::ffff:203.0.113.7]:22': '203.0.113.7:22',
   '*.githubusercontent.com': '*.githubusercontent.com',
   'GET =*.example.org': 'GET =*.example.org/*',
+  'example.org//1': 'example.org/%31',
   intranet: 'intranet',
 };
 
@@ -28,6 +29,7 @@ const REFUSALS = [
   [/every host/, ['*', '*.*', '*:22', 'https://*']],
   [/anyone can register/, ['*.com', 'com', '.co.uk', 'api-*.com', 'github.*', 'a.*.com']],
   [/much of the internet/, ['0.0.0.0/0', '::/0', '128.0.0.0/1']],
+  [/dot segment/, ['example.org/%2e']],
   [/bits set/, ['203.0.113.7/24']],
   [/this machine/, ['localhost:3000', '127.0.0.1', '[::1]:80', 'app.localhost']],
   [/port/, ['example.com:0', 'example.com:65536', 'example.com:80,443', 'example.com:']],
