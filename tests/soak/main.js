@@ -54,7 +54,8 @@ async function soak(host) {
   const [output] = await Promise.all([drive(seconds), watch()]);
   const after = await descriptorsAtRest(host, pid);
 
-  const kinds = JSON.parse(output);
+  const { kinds, failures } = JSON.parse(output);
+  for (const failure of failures) console.log(failure);
   const use = periods.map((samples) => ({
     memory: Math.round(median(samples.map(({ memory }) => memory))),
     descriptors: median(samples.map(({ descriptors }) => descriptors)),

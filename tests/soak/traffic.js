@@ -1,5 +1,5 @@
 // Runs in the sandbox: traffic.js SECONDS. Prints what was done and what failed, as JSON.
-import { equal, match, rejects } from 'node:assert';
+import { equal, match, ok, rejects } from 'node:assert';
 import { createHash, randomBytes, randomInt } from 'node:crypto';
 import { resolve4 } from 'node:dns/promises';
 import { once } from 'node:events';
@@ -86,7 +86,12 @@ const KINDS = {
     try {
       const dropped = session.request({ ':path': DOWNLOAD }).on('error', ignore);
       dropped.once('data', () => dropped.close(http2.constants.NGHTTP2_CANCEL));
-      equal(BODY.equals(await buffer(session.request({ ':method': 'POST', ':path': '/echo' }).end(BODY))), true);
+      const stream = session.request({ ':method': 'POST', ':path': '/echo' });
+      const echo = await buffer(stream.end(BODY));
+      ok(
+        BODY.equals(echo),
+        `${echo.length} bytes, code ${stream.rstCode}: ${JSON.stringify(echo.toString('latin1', 0, 150))}`,
+      );
     } finally {
       session.destroy();
     }
@@ -135,6 +140,8 @@ async function inTime(work) {
   await Promise.race([work, late]).finally(() => clearTimeout(timer));
 }
 
+const failures = [];
+
 async function repeat([kind, attempt], end) {
   const result = { kind, done: 0, failed: 0 };
   const worker = async () => {
@@ -144,7 +151,7 @@ async function repeat([kind, attempt], end) {
         result.done++;
       } catch (error) {
         result.failed++;
-        result.firstFailure ??= error.message;
+        if (result.failed <= 5) failures.push(`${new Date().toISOString()} ${kind}: ${error.message}`);
       }
     }
   };
@@ -154,4 +161,4 @@ async function repeat([kind, attempt], end) {
 
 const end = Date.now() + process.argv[2] * 1000;
 const results = await Promise.all(Object.entries(KINDS).map((kind) => repeat(kind, end)));
-process.stdout.write(JSON.stringify(results), () => process.exit());
+process.stdout.write(JSON.stringify({ kinds: results, failures }), () => process.exit());
