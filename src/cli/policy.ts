@@ -68,7 +68,7 @@ interface Replacement {
 /** Reads the file with the caller's rights, and asks only the package managers that have not been asked before. */
 async function readReplacement(file: string, options: ProfileOption): Promise<Replacement> {
   const profile = chosenProfile(options);
-  const bytes = await readInput(file);
+  const bytes = await readInput(file, MAX_FILE);
   const known = readClients(profile);
   const unasked = parsePolicy(bytes, file).policy.presets.filter((preset) => !known[preset]);
   const operators = requireReceipt().site.operators.map(({ user }) => user);
