@@ -78,6 +78,18 @@ t.test("a reply's headers", async (t) => {
   t.match(outcomes, [204, /over 256 KiB/]);
 });
 
+t.test('a request that has just begun outlives a reload', async (t) => {
+  const [near, far] = await pair(t);
+  createServer((_request, response) => response.end()).emit('connection', far);
+  const client = new Http2Client(near);
+  const ask = () => new Promise((resolve) => client.request(callOf(), { onReply: resolve, onError: resolve }));
+  await ask();
+  const asking = ask();
+  client.close();
+  t.match(await asking, { status: 200 });
+  await once(far, 'close');
+});
+
 t.test('times', async (t) => {
   const idle = await aroundTime(120_000, async (wait) => {
     const client = await session(t, answer);

@@ -74,7 +74,7 @@ tls.SNICallback = (name, done) => {
 const listeners = [
   ...[80, 8080].map((port) => http.createServer(onRequest).on('upgrade', onUpgrade).listen(port)),
   ...[443, 8443].map((port) => https.createServer(tls, onRequest).on('upgrade', onUpgrade).listen(port)),
-  http2.createSecureServer(tls, onRequest).listen(HTTP2_PORT),
+  http2.createSecureServer({ ...tls, maxSessionMemory: 1000 }, onRequest).listen(HTTP2_PORT),
   tcp(7000, echo('tcp')),
   tcp(53, (bytes) => dns.streamEncode(answer(dns.streamDecode(bytes)))),
   ...addresses.flatMap((address) => [443, 7000].map((port) => udp(address, port, echo('udp')))),

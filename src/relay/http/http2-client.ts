@@ -14,6 +14,7 @@ export class Http2Client {
   private readonly idle = setTimeout(() => this.open > 0 || this.close(), KEPT_IDLE).unref();
   private open = 0;
   private hasServed = false;
+  private isClosing = false;
 
   constructor(socket: Socket) {
     // The address is never used: each request names its own authority.
@@ -30,13 +31,15 @@ export class Http2Client {
   /** Past the server's limit a request would wait, perhaps behind streams that last for hours. */
   get isUsable(): boolean {
     const { closed, destroyed, remoteSettings } = this.session;
-    return !closed && !destroyed && this.open < (remoteSettings.maxConcurrentStreams ?? 100);
+    return !this.isClosing && !closed && !destroyed && this.open < (remoteSettings.maxConcurrentStreams ?? 100);
   }
 
   /** The requests under way go on to their end. */
   close(): void {
     clearTimeout(this.idle);
-    this.session.close();
+    this.isClosing = true;
+    // GOAWAY would refuse a request whose head has yet to leave.
+    if (this.open === 0) this.session.close();
   }
 
   /** Gives the function that gives up on the request, unless it is complete. */
@@ -61,8 +64,9 @@ export class Http2Client {
       listener.onReply({ ...messageOf(stream, headers, flags), status, phrase: STATUS_CODES[status] ?? '' });
     });
     stream.once('close', () => {
-      if (--this.open === 0 && !this.session.closed) this.idle.refresh();
-      const isStale = isReused && (stream.rstCode === constants.NGHTTP2_REFUSED_STREAM || !this.isUsable);
+      if (--this.open === 0 && this.isClosing) this.session.close();
+      else if (this.open === 0 && !this.session.closed) this.idle.refresh();
+      const isStale = isReused && (stream.rstCode === constants.NGHTTP2_REFUSED_STREAM || this.session.closed || this.session.destroyed);
       if (!hasReply) listener.onError(failure, isStale);
     });
     sendBody(stream, call);
