@@ -18,11 +18,15 @@ const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const reload = (host, round) =>
   setPolicy(host, { allow: [...ALLOW, `round-${round}.test`], inspect: [`good.test:${HTTP2_PORT}`] });
 
-/** A reload closes the connections that are kept, and refused ones linger for a moment. */
-async function descriptorsAtRest(host, pid) {
+/** A reload closes most of the connections that are kept. The others go within 30 s. */
+async function descriptorsAtRest(host, pid, expected = Number.POSITIVE_INFINITY) {
   await reload(host, 'last');
-  await sleep(5000);
-  return (await useOf(host, pid)).descriptors;
+  for (let waited = 5; ; waited += 5) {
+    await sleep(5000);
+    // That log is opened whenever the kernel first refuses something.
+    const count = Number(await host.must(`find /proc/${pid}/fd -type l ! -lname '*/refusals.jsonl' | wc -l`));
+    if (count <= expected || waited >= 40) return count;
+  }
 }
 
 async function soak(host) {
@@ -52,7 +56,7 @@ async function soak(host) {
     }
   }
   const [output] = await Promise.all([drive(seconds), watch()]);
-  const after = await descriptorsAtRest(host, pid);
+  const after = await descriptorsAtRest(host, pid, before);
 
   const { kinds, failures } = JSON.parse(output);
   for (const failure of failures) console.log(failure);

@@ -85,7 +85,9 @@ const KINDS = {
       .on('error', ignore);
     try {
       const dropped = session.request({ ':path': DOWNLOAD }).on('error', ignore);
-      dropped.once('data', () => dropped.close(http2.constants.NGHTTP2_CANCEL));
+      // The others are still flowing when the connection goes.
+      const isCancelled = randomInt(2) === 0;
+      dropped.on('data', () => isCancelled && dropped.close(http2.constants.NGHTTP2_CANCEL));
       const stream = session.request({ ':method': 'POST', ':path': '/echo' });
       const echo = await buffer(stream.end(BODY));
       ok(

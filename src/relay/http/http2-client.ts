@@ -66,7 +66,9 @@ export class Http2Client {
     stream.once('close', () => {
       if (--this.open === 0 && this.isClosing) this.session.close();
       else if (this.open === 0 && !this.session.closed) this.idle.refresh();
-      const isStale = isReused && (stream.rstCode === constants.NGHTTP2_REFUSED_STREAM || this.session.closed || this.session.destroyed);
+      const isStale =
+        isReused &&
+        (stream.rstCode === constants.NGHTTP2_REFUSED_STREAM || this.session.closed || this.session.destroyed);
       if (!hasReply) listener.onError(failure, isStale);
     });
     sendBody(stream, call);
