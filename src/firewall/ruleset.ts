@@ -1,4 +1,5 @@
 import { proxyValues } from '../host/external-proxy.js';
+import { checkRuleset } from '../host/nft.js';
 import { LAUNCH_CHECK, PROXY, type Profile, type Site, STAND_IN_ADDRESS } from '../host/site.js';
 import { render } from '../host/templates.js';
 import type { Policy } from '../policy/policy.js';
@@ -31,6 +32,7 @@ export function renderRulesets(
   const values = {
     profiles,
     relay: site.relay,
+    hasZones: site.hasZones,
     labels: LABELS,
     refused: REFUSED,
     proxy: PROXY,
@@ -49,3 +51,6 @@ export const runTables = (id: string): Rulesets => ({
   plain: `agentguard_run_${id}`,
   twin: `agentguard_run_${id}_twin`,
 });
+
+export const supportsZones = async (): Promise<boolean> =>
+  (await checkRuleset('table inet agentguard_trial { chain apart { ct original zone set 1; }; }\n')) === undefined;

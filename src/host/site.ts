@@ -44,6 +44,8 @@ export interface Site {
   viewObstacle?: string;
   /** The kernel has owned tables. */
   hasTwin: boolean;
+  /** And conntrack zones. */
+  hasZones?: boolean;
   operators: Identity[];
   relay: Identity;
   profiles: Profile[];

@@ -1,6 +1,7 @@
 // Settles the site before anything is changed, so that a dry run shows the very files that an install would write.
 
 import { freeLabel } from '../firewall/labels.js';
+import { supportsZones } from '../firewall/ruleset.js';
 import { supportsOwnedTables } from '../firewall/twin.js';
 import { type Account, findAccount, isOurAccount } from '../host/accounts.js';
 import { readText } from '../host/files.js';
@@ -128,13 +129,18 @@ export async function survey(
     });
   }
 
-  const [obstacle, hasTwin] = await Promise.all([viewObstacle(sandbox), supportsOwnedTables()]);
+  const [obstacle, hasTwin, hasZones] = await Promise.all([
+    viewObstacle(sandbox),
+    supportsOwnedTables(),
+    supportsZones(),
+  ]);
   const { proxy, ca } = chooseProxy(request, earlier, problems);
   return {
     site: {
       init: detectInit(),
       viewObstacle: obstacle,
       hasTwin,
+      hasZones,
       operators,
       relay,
       profiles,

@@ -21,7 +21,7 @@ export async function loadTables(
   keep: (holder: Companion) => void,
 ): Promise<void> {
   const names = runTables(record.id);
-  const { plain, twin } = renderRulesets({ ...site, profiles: [record.profile] }, () => policy, names);
+  const { plain, twin } = renderRulesets({ ...site, hasZones: false, profiles: [record.profile] }, () => policy, names);
   put(fileOf(record), plain);
   const loading = run(['nft', '-f', fileOf(record)], { outlivesUs: true });
   if (!site.hasTwin) return void (await loading);
