@@ -163,7 +163,8 @@ export interface Candidate {
 
 /** Judges an address that an allowed target leads to. Gives the decision it was given, or a denial. */
 export function guard(policy: IndexedPolicy, target: Target, allowed: Decision, candidate: Candidate): Decision {
-  const endpoint = { ...target, host: candidate.address, isAddress: true };
+  const { port, cleartext, request } = target;
+  const endpoint = { host: candidate.address, isAddress: true, port, cleartext, request };
   const denied = denial(policy, endpoint);
   if (denied) return denied;
   const reach = candidate.isOwn ? 'local' : reachOf(candidate.address);

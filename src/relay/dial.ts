@@ -8,9 +8,10 @@ const PATIENCE = 30_000;
 /** IPv4 and IPv6 by turns, so that one dead family costs one head start. */
 function interleave(addresses: string[]): string[] {
   const isSix = addresses[0]?.includes(':');
-  const first = addresses.filter((address) => address.includes(':') === isSix);
-  const second = addresses.filter((address) => address.includes(':') !== isSix);
-  return addresses.flatMap((_, index) => [first[index], second[index]]).filter((address) => address !== undefined);
+  const [first, second]: [string[], string[]] = [[], []];
+  for (const address of addresses) (address.includes(':') === isSix ? first : second).push(address);
+  for (const [index, address] of second.entries()) first.splice(2 * index + 1, 0, address);
+  return first;
 }
 
 /**

@@ -32,15 +32,21 @@ function checkNames(
   return stranger && gate.mismatch(opened, stranger, arrival);
 }
 
-const askedBy = ({ method, headers }: Call, path: string): Asked => ({
-  path,
+/** A class, since an object literal with a getter is slow to make, and few requests need their methods. */
+class Request implements Asked {
+  constructor(
+    private readonly call: Call,
+    readonly path: string,
+  ) {}
+
   get methods(): string[] {
+    const { method, headers } = this.call;
     const inHeaders = headers.filter((_, index) => index % 2 === 1 && OVERRIDE.test(headers[index - 1] as string));
-    const inQuery = new URLSearchParams(path.replace(/^[^?]*/, '')).getAll('_method');
+    const inQuery = new URLSearchParams(this.path.replace(/^[^?]*/, '')).getAll('_method');
     const overrides = [...inHeaders, ...inQuery].flatMap((value) => value.toUpperCase().split(/\s*,\s*/));
     return [...new Set([method, ...overrides])];
-  },
-});
+  }
+}
 
 export async function forward(relay: Relay, call: Call, caller: Caller, carrier: Carrier | undefined): Promise<void> {
   const { gate, vault, policy } = relay;
@@ -49,7 +55,10 @@ export async function forward(relay: Relay, call: Call, caller: Caller, carrier:
   if (!destination) return caller.answer(gate.refuse({ verdict: 'deny', reason: 'bad-request', ...arrival }).reply);
   const { host, path } = destination;
   const { cleartext } = destination.target;
-  const target = carrier?.opened ? { ...carrier.opened, cleartext } : destination.target;
+  const opened = carrier?.opened;
+  const target = opened
+    ? { host: opened.host, isAddress: opened.isAddress, port: opened.port, cleartext }
+    : destination.target;
   if (!cleartext) arrival.inspected = true;
   if (!cleartext || hasPathRules(policy.current, target)) arrival.path = path;
   const mismatch = carrier && checkNames(gate, call, destination, carrier, arrival);
@@ -59,7 +68,7 @@ export async function forward(relay: Relay, call: Call, caller: Caller, carrier:
   if (injection?.names.length) arrival.secrets = injection.names;
   if (injection?.isMisplaced) arrival.warning = 'misplaced-placeholder';
   const pass = await gate.admit(target, arrival, {
-    asked: askedBy(call, path),
+    asked: new Request(call, path),
     approval: carrier?.approval,
     onHangUp: (gone) => caller.onHangUp(gone),
     // Outside a tunnel, each request may go to another host, and so stands for a connection too.

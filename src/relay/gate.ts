@@ -193,6 +193,35 @@ export class Gate {
     return this.parts.log.write({ ...entry, host: target?.host, port: target?.port, trial });
   }
 
+  /** Every allowed request comes this way, and one object of one shape is several times cheaper than a spread. */
+  private recordGrant(
+    { verdict, reason, rule }: Decision,
+    arrival: Arrival,
+    { host, port }: Target,
+    address?: string,
+  ): boolean {
+    const { via, method, inspected, path, secrets, warning, approval, by } = arrival;
+    const trial = this.policy.trialAddress(host) ? true : undefined;
+    const entry = {
+      verdict,
+      reason,
+      rule,
+      via,
+      method,
+      inspected,
+      path,
+      secrets,
+      warning,
+      approval,
+      by,
+      address,
+      host,
+      port,
+      trial,
+    } satisfies Logged & Record<keyof Arrival, unknown>;
+    return this.parts.log.write(entry);
+  }
+
   private async pass(judgeBy: Judge, came: Arrival, bid?: Bid): Promise<Pass | Refusal> {
     const policy = this.policy.current;
     const approval = bid?.approval;
@@ -206,7 +235,7 @@ export class Gate {
     const grant = (candidates: Candidate[]): Pass | Refusal => {
       const refusal = bid && this.charge(target, arrival, bid);
       if (refusal) return refusal;
-      if (!this.record({ ...decision, ...arrival, address: candidates[0]?.address }, target)) return unrecorded();
+      if (!this.recordGrant(decision, arrival, target, candidates[0]?.address)) return unrecorded();
       return { target, candidates, isProxied, approval, isMetered: hasUploadLimit(policy, target) };
     };
     if (isProxied && !target.isAddress) {
@@ -227,6 +256,7 @@ export class Gate {
     if (policy !== this.policy.current) return this.pass(judgeBy, came, bid);
 
     const verdicts = found.map((candidate) => guard(policy, target, decision, candidate));
+    if (found.length > 0 && verdicts.every((verdict) => verdict === decision)) return grant(found);
     const candidates = found.filter((_, index) => verdicts[index] === decision);
     if (candidates.length > 0) return grant(candidates);
     return this.refuse({ ...(verdicts[0] as Decision), ...arrival, address: found[0]?.address }, target);

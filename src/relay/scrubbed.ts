@@ -8,7 +8,10 @@ const MAX_PATH = 1024;
 export function scrubbed(entry: Logged, masks: Masks): Logged {
   if (masks.longest === 0 && entry.path === undefined) return entry;
   const { host = '', method = '', opened = '', path = '' } = entry;
-  const [a, b, c, d = ''] = masks.scrubAll([host, method, opened, path]);
+  const chosen = [host, method, opened, path];
+  const clean = masks.scrubAll(chosen);
+  if (clean === chosen && path.length <= MAX_PATH && !path.includes('=')) return entry;
+  const [a, b, c, d = ''] = clean;
   return {
     ...entry,
     host: a || undefined,

@@ -21,10 +21,20 @@ interface Pool {
 const MAX_FREE = 128;
 const SWEEP = 5000;
 
+/** The resolver gives the same list for as long as its answer lasts, so the key of the last pass is usually that of the next. */
+const lastKeys = new WeakMap<Pass['candidates'], { pass: Pass; key: string }>();
+
 /** A connection is used again only for a pass with the same addresses, so it never outlives their check. */
-function keyOf({ target, candidates, isProxied }: Pass): string {
-  const addresses = candidates.length === 1 ? candidates[0]?.address : candidates.map(({ address }) => address).sort();
-  return `${target.host} ${target.port} ${target.cleartext} ${isProxied} ${addresses}`;
+function keyOf(pass: Pass): string {
+  const { target, candidates, isProxied } = pass;
+  const { host, port, cleartext } = target;
+  const last = lastKeys.get(candidates);
+  const was = last?.pass.target;
+  if (last?.pass.isProxied === isProxied && was?.host === host && was.port === port && was.cleartext === cleartext)
+    return last.key;
+  const key = `${host} ${port} ${cleartext} ${isProxied} ${candidates.map(({ address }) => address).sort()}`;
+  lastKeys.set(candidates, { pass, key });
+  return key;
 }
 
 const isRepeatable = ({ method, body }: Call): boolean => isWhole(body) && /^(GET|HEAD|OPTIONS)$/.test(method);

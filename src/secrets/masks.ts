@@ -70,6 +70,7 @@ export class Masks {
   private readonly encoded: Buffer[];
   private readonly needles: Needle[];
   private sifted: { sieve: Sieve; rest: Buffer[] } | undefined;
+  private readonly shortest: number;
   readonly longest: number;
 
   constructor(values: string[]) {
@@ -80,10 +81,12 @@ export class Masks {
       bytes,
       head: bytes.subarray(0, Math.max(1, Math.min(4, bytes.length >> 2))),
     }));
+    this.shortest = Math.min(...this.texts.map(({ length }) => length));
     this.longest = Math.max(0, ...this.encoded.map(({ length }) => length));
   }
 
   scrub(text: string): string {
+    if (text.length < this.shortest) return text;
     const spans = spansIn(text, this.texts);
     if (spans.length === 0) return text;
     const units = text.split('');
@@ -93,6 +96,7 @@ export class Masks {
 
   /** For headers, whose values hold no line end. */
   scrubAll(texts: string[]): string[] {
+    if (texts.every(({ length }) => length < this.shortest)) return texts;
     const joined = texts.join('\n');
     const scrubbed = this.scrub(joined);
     return scrubbed === joined ? texts : scrubbed.split('\n');

@@ -4,7 +4,7 @@
 // Those eight say how far back it would have begun, and the 32 bytes from there are hashed and looked up. That is done
 // for every such place, whatever it holds: the agent can choose what a server echoes, and time the answer, so no part
 // of a value may take longer than other text.
-import { randomInt } from 'node:crypto';
+import { getRandomValues } from 'node:crypto';
 
 const ANCHOR = 32;
 const GRAM = 8;
@@ -13,10 +13,25 @@ const GRAM_BITS = 16;
 const ANCHOR_BITS = 12;
 
 const viewOf = (bytes: Buffer): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-const mix = (hash: number, word: number, key: number): number => Math.imul(((hash << 13) | (hash >>> 19)) ^ word, key);
+const pairAt = (view: DataView, at: number, keys: Int32Array, index: number): number =>
+  Math.imul(
+    view.getInt32(at, true) ^ (keys[index] as number),
+    (view.getInt32(at + 4, true) + (keys[index + 1] as number)) | 1,
+  );
+
+/** Never 0, which marks an empty place. */
+const anchorAt = (view: DataView, at: number, keys: Int32Array): number =>
+  (pairAt(view, at, keys, 0) +
+    pairAt(view, at + 8, keys, 2) +
+    pairAt(view, at + 16, keys, 4) +
+    pairAt(view, at + 24, keys, 6)) |
+  1;
+
+const slotAt = (view: DataView, at: number, keys: Int32Array): number => pairAt(view, at, keys, 8) >>> (32 - GRAM_BITS);
 
 export class Sieve {
-  private readonly key = randomInt(2 ** 29) * 2 + 1;
+  /** Random, so that nobody can make text that only seems to hold a value. */
+  private readonly keys = getRandomValues(new Int32Array(10));
   /** By the hash of eight bytes: one more than their offset in an anchor, or 0. */
   private readonly offsets = new Uint8Array(2 ** GRAM_BITS);
   private readonly anchors = new Int32Array(2 ** ANCHOR_BITS);
@@ -25,9 +40,9 @@ export class Sieve {
   add(value: Buffer): boolean {
     if (value.length < ANCHOR) return false;
     const view = viewOf(value.subarray(-ANCHOR));
-    const hash = this.anchorAt(view, 0);
+    const hash = anchorAt(view, 0, this.keys);
     const place = hash >>> (32 - ANCHOR_BITS);
-    const slots = Array.from({ length: STRIDE }, (_, offset) => this.slotAt(view, offset));
+    const slots = Array.from({ length: STRIDE }, (_, offset) => slotAt(view, offset, this.keys));
     const fits = slots.every(
       (slot, offset) => slots.indexOf(slot) === offset && [0, offset + 1].includes(this.offsets[slot] as number),
     );
@@ -38,26 +53,15 @@ export class Sieve {
   }
 
   mayHold(bytes: Buffer): boolean {
+    const { keys, offsets, anchors } = this;
+    const { length } = bytes;
+    if (length < ANCHOR) return false;
     const view = viewOf(bytes);
-    const last = bytes.length - ANCHOR;
-    if (last < 0) return false;
-    for (let at = 0; at + GRAM <= bytes.length; at += STRIDE) {
-      const start = at + 1 - (this.offsets[this.slotAt(view, at)] as number);
-      const hash = this.anchorAt(view, Math.max(0, Math.min(last, start)));
-      if (this.anchors[hash >>> (32 - ANCHOR_BITS)] === hash) return true;
+    for (let at = 0; at + GRAM <= length; at += STRIDE) {
+      const start = at + 1 - (offsets[slotAt(view, at, keys)] as number);
+      const hash = anchorAt(view, Math.max(0, Math.min(length - ANCHOR, start)), keys);
+      if (anchors[hash >>> (32 - ANCHOR_BITS)] === hash) return true;
     }
     return false;
-  }
-
-  private slotAt(view: DataView, at: number): number {
-    const { key } = this;
-    return mix(mix(key, view.getInt32(at, true), key), view.getInt32(at + 4, true), key) >>> (32 - GRAM_BITS);
-  }
-
-  /** Never 0, which marks an empty place. */
-  private anchorAt(view: DataView, at: number): number {
-    let hash = this.key;
-    for (let offset = 0; offset < ANCHOR; offset += 4) hash = mix(hash, view.getInt32(at + offset, true), this.key);
-    return hash | 1;
   }
 }

@@ -43,6 +43,10 @@ t.test('an upgrade is passed on', async (t) => {
   const head =
     'GET http://good.test/ HTTP/1.1\r\nConnection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Key: a\r\n\r\n';
   t.match(await output(sendToProxy(head, Buffer.from([0x81, 0x82, 0, 0, 0, 0, 104, 105]))), /101 Switching.*hi$/s);
+  const atOnce = `printf '${head.replaceAll('\r\n', '\\r\\n')}\\x81\\x82\\0\\0\\0\\0hi' | python3 -c "import socket, sys
+s = socket.create_connection(('127.0.0.1', 9090), 10); s.sendall(sys.stdin.buffer.read()); s.shutdown(1)
+sys.stdout.buffer.write(s.makefile('rb').read())"`;
+  t.match(await output(atOnce), /101 Switching.*hi$/s, 'also for a client that sends all and ends before the answer');
 });
 
 t.test('tunnels', async (t) => {

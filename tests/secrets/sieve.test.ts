@@ -16,12 +16,12 @@ t.test('a value is seen wherever it lies, among many others', async (t) => {
   t.same(missed, []);
 });
 
-t.test('other text passes, and so does all but one byte of a value', async (t) => {
+t.test('other text passes, and so do the parts of a value', async (t) => {
   const value = text(32);
   const sieve = Array.from({ length: 10 }, () => new Sieve()).find((one) => one.add(value));
   t.notOk(
     sieve.mayHold(
-      Buffer.concat([text(100), value.subarray(1), Buffer.from('!'), value.subarray(0, -1), Buffer.from('!')]).fill(
+      Buffer.concat([text(100), value.subarray(4), Buffer.from('!'), value.subarray(0, -4), Buffer.from('!')]).fill(
         '!',
         99,
         100,

@@ -115,6 +115,8 @@ class Connection implements WireEvents {
     if (method !== 'CONNECT')
       turn.isWaiting = !this.wire.readBody(call, isChunked ? 'chunked' : (length ?? 0)) && expects;
     if (call.body === NO_BODY && connection.includes('upgrade')) call.upgrade = upgrade;
+    // Bytes that come early must wait in the socket, from which they could not be taken back once it has ended.
+    if (call.upgrade) this.wire.putBack();
     this.body = call.body;
     this.handle(call, turn);
   }

@@ -4,6 +4,7 @@ import { isWhole, type Message } from './message.js';
 
 /** Below this, one string is cheaper to write than two pieces. */
 const SMALL = 4096;
+const MOST_UNSENT = 256 * 1024;
 
 /** Writes a stream no faster than it is taken. `done` hears whether it reached its end. */
 export function pourBody(
@@ -27,14 +28,13 @@ export function pourBody(
   if (to.destroyed) drop();
 }
 
-function writeBetween(socket: Writable, before: string, bytes: Buffer, after: string): boolean {
-  if (bytes.length < SMALL) return socket.write(before + bytes.toString('latin1') + after, 'latin1');
+function writeBetween(socket: Writable, before: string, bytes: Buffer, after: string): void {
+  if (bytes.length < SMALL) return void socket.write(before + bytes.toString('latin1') + after, 'latin1');
   socket.cork();
   socket.write(before, 'latin1');
   socket.write(bytes);
   if (after) socket.write(after, 'latin1');
   socket.uncork();
-  return socket.writableLength < socket.writableHighWaterMark;
 }
 
 /** Writes an HTTP/1 message. `head` ends with its empty line, and says how the body is framed. */
@@ -52,8 +52,22 @@ export function send(
   }
   // At once: a stream may send its head long before its first event.
   socket.write(head, 'latin1');
-  const write = (chunk: Buffer): boolean =>
-    inChunks ? writeBetween(socket, `${chunk.length.toString(16)}\r\n`, chunk, '\r\n') : socket.write(chunk);
+  let isCorked = false;
+  const uncork = (): void => {
+    isCorked = false;
+    socket.uncork();
+  };
+  const write = (chunk: Buffer): boolean => {
+    // TLS brings a bulk transfer 16 KiB at a time. What comes in one turn of the event loop leaves in one write.
+    if (chunk.length >= SMALL && !isCorked) {
+      isCorked = true;
+      socket.cork();
+      setImmediate(uncork);
+    }
+    if (inChunks) writeBetween(socket, `${chunk.length.toString(16)}\r\n`, chunk, '\r\n');
+    else socket.write(chunk);
+    return !socket.writableNeedDrain || socket.writableLength < MOST_UNSENT;
+  };
   pourBody(body, socket, write, (isComplete) => {
     if (isComplete && inChunks) socket.write(`0\r\n${fieldLines(trailers)}\r\n`, 'latin1');
     done(isComplete);

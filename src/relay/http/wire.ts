@@ -72,6 +72,15 @@ export class Wire {
     return false;
   }
 
+  /** Reads no more until the next head is expected, and leaves what came past this one in the socket. */
+  putBack(): void {
+    if (this.hasEnded) return;
+    this.socket.pause();
+    if (this.pending.length > 0) this.socket.unshift(this.pending);
+    this.pending = NO_BODY;
+    this.isBrimming = false;
+  }
+
   /** Lets go of the connection, and puts back what was read past the last message. */
   detach(): Socket {
     this.isDetached = true;
