@@ -44,7 +44,7 @@ export async function changePolicy<T>(
   edit: (editor: PolicyEditor) => T,
   asked: Clients = {},
 ): Promise<Changed<T>> {
-  const editor = new PolicyEditor(readPolicyFile(profile).document);
+  const editor = new PolicyEditor(readPolicyFile(profile).document());
   const before = editor.toString();
   const result = edit(editor);
   const after = editor.toString();

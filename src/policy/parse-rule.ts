@@ -27,6 +27,8 @@ const PATH_FORMS =
 export const WITH_METHODS: RegExp = /^([A-Z-]+(?:[ ,]+[A-Z-]+)*|[a-zA-Z]+(?:[ ,]+[a-zA-Z]+)*(?= +https?:)) +(\S+)$/;
 const BARE_IPV6 = /^([\da-f]*:[\da-f]*:[\da-f:.]*)(?=\/|$)/i;
 
+const AS_IT_IS = { validateHostname: false, extractHostname: false, detectIp: false };
+
 function refuseOwnHost(refuse: Refuse): never {
   return refuse(
     'is this machine, which the relay never dials',
@@ -48,6 +50,10 @@ function parseNetwork(address: string, prefixText: string | undefined, refuse: R
 
 /** Checks a name that holds stars by letting a letter stand for each. */
 function parsePattern(text: string, refuse: Refuse): string {
+  if (!text.includes('*')) {
+    const plain = parseHost(text);
+    return plain && !plain.isAddress ? plain.host : refuse('is not a host name or an address', FORMS);
+  }
   const labels = text.replace(/\.$/, '').split('.');
   if (labels.some((label) => label.includes('*') && !/^[\w-]*(\*[\w-]+)?\*[\w-]*$/.test(label))) {
     refuse('is not a usable pattern', 'A label may hold ASCII letters, digits, hyphens and up to two separate stars.');
@@ -55,7 +61,7 @@ function parsePattern(text: string, refuse: Refuse): string {
   const parsed = parseHost(text.replaceAll('*', 'x'));
   if (!parsed || parsed.isAddress) refuse('is not a host name or an address', FORMS);
   const spelled = parsed.host.split('.');
-  if (text.includes('*') && spelled.length !== labels.length) refuse('is not a usable pattern', FORMS);
+  if (spelled.length !== labels.length) refuse('is not a usable pattern', FORMS);
   return spelled.map((label, index) => (labels[index]?.includes('*') ? labels[index].toLowerCase() : label)).join('.');
 }
 
@@ -66,8 +72,8 @@ function parseName(text: string, refuse: Refuse): Subject {
   if (isLocalName(name)) refuseOwnHost(refuse);
   const isPattern = name.includes('*');
   if (isPattern || marker !== '=') {
-    const fixed = name.replace(/^.*\*[^.]*\.?/, '');
-    const { publicSuffix, isIcann } = parseDomain(fixed, { validateHostname: false });
+    const fixed = isPattern ? name.replace(/^.*\*[^.]*\.?/, '') : name;
+    const { publicSuffix, isIcann } = parseDomain(fixed, AS_IT_IS);
     if (!fixed || (isIcann && publicSuffix === fixed)) {
       refuse('would match names that anyone can register', `Name a domain, such as example.${fixed || 'com'}.`);
     }

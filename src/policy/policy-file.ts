@@ -1,8 +1,20 @@
 import type { Document } from 'yaml';
+import { MAX_FILE, MAX_TOKENS } from './bounds.js';
+import { decode } from './decode.js';
+import { FileProblem } from './faults.js';
+import { shorten } from './long-lists.js';
 import { readNameServer } from './name-server.js';
 import { readApprovals, readRateLimits, type WrittenPacing } from './pacing.js';
 import { parseHostPort, parseRule, RuleProblem } from './parse-rule.js';
-import { type AskList, AUDIT_BYTES, POLICY_VERSION, type Policy, type RuleList, type Verdict } from './policy.js';
+import {
+  type AskList,
+  AUDIT_BYTES,
+  POLICY_VERSION,
+  type Policy,
+  RULE_LISTS,
+  type RuleList,
+  type Verdict,
+} from './policy.js';
 import { parsePresetName } from './preset-name.js';
 import { LIMIT_PARSERS, type Limits } from './resources.js';
 import type { Rule } from './rule.js';
@@ -61,13 +73,11 @@ const readLimits = (reader: Reader, { limits }: Written): Limits =>
 
 export interface PolicyFile {
   policy: Policy;
-  document: Document;
+  /** For editing. */
+  document(): Document;
 }
 
-/** Reads an operator's policy, or throws with the line and the fix of everything wrong in it. */
-export function parsePolicy(bytes: Uint8Array, file: string): PolicyFile {
-  const source = new Source(bytes, file);
-  const written = source.read<Written>();
+function policyOf(source: Source, written: Written, file: string): Policy {
   const reader = new Reader(source);
   const readRule = (entry: string): Rule => {
     if (source.isGuessed && /[^ -~]/.test(entry))
@@ -95,5 +105,32 @@ export function parsePolicy(bytes: Uint8Array, file: string): PolicyFile {
     fromPresets: [],
   };
   refuseFaults(file, reader.faults);
-  return { policy, document: source.document };
+  return policy;
+}
+
+/** The lines of an ordinary file are too few to gain. Those of a much larger one could be past the limit on tokens. */
+const SHORTENED = { leastBytes: 20_000, mostLines: 200_000 };
+
+/** Undefined where it takes the whole file to tell, as it does for the line of a fault. */
+function quickPolicy(bytes: Uint8Array, file: string): Policy | undefined {
+  if (bytes.length < SHORTENED.leastBytes || bytes.length > MAX_FILE) return undefined;
+  const { text, guessed } = decode(bytes);
+  const short = !guessed && text.split('\n', SHORTENED.mostLines).length < SHORTENED.mostLines && shorten(text);
+  if (!short || short.text.length > MAX_TOKENS - 3 * SHORTENED.mostLines) return undefined;
+  try {
+    const source = new Source(Buffer.from(short.text), file);
+    const written = source.read<Written>();
+    return short.restore(written as Record<string, unknown>, RULE_LISTS) ? policyOf(source, written, file) : undefined;
+  } catch (error) {
+    if (error instanceof FileProblem) return undefined;
+    throw error;
+  }
+}
+
+/** Reads an operator's policy, or throws with the line and the fix of everything wrong in it. */
+export function parsePolicy(bytes: Uint8Array, file: string): PolicyFile {
+  const policy = quickPolicy(bytes, file);
+  if (policy) return { policy, document: () => new Source(bytes, file).document };
+  const source = new Source(bytes, file);
+  return { policy: policyOf(source, source.read<Written>(), file), document: () => source.document };
 }

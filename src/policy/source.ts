@@ -200,7 +200,12 @@ export class Reader {
 
   /** The entries of a list, each once. */
   list<From, To>(place: Place, entries: From[] | null | undefined, read: (entry: From) => To): To[] {
-    const values = (entries ?? []).flatMap((entry, index) => this.value([...place, index], entry, read) ?? []);
-    return [...new Map(values.map((value) => [JSON.stringify(value), value])).values()];
+    const values = new Map<unknown, To>();
+    for (const [index, entry] of (entries ?? []).entries()) {
+      const value = this.value([...place, index], entry, read);
+      // A rule is told by its text, which is much quicker to compare.
+      if (value !== undefined) values.set((value as { text?: string }).text ?? JSON.stringify(value), value);
+    }
+    return [...values.values()];
   }
 }

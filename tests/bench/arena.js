@@ -1,5 +1,7 @@
 // A host with an origin to reach, and the means to load the relay and its peers alike.
+
 import { availableParallelism } from 'node:os';
+import { GOOD } from '../testbed/addresses.js';
 import { newValue, setPolicy, setSecret } from '../testbed/inspection.js';
 import { startMitmproxy, startSquid } from '../testbed/peers.js';
 import { checked, quote } from '../testbed/shell.js';
@@ -61,6 +63,12 @@ export class Arena {
     const injection = `request_header_access Authorization deny all\nrequest_header_replace Authorization Bearer ${this.key}`;
     const settings = `${allowed}\n${bumps ? injection : ''}`;
     return this.enter(await startSquid(this.host, { port: bumps ? 3129 : 3128, bumps, settings }), bumps);
+  }
+
+  async bareNode() {
+    await this.host.background(`taskset -c ${PROXY_CPU} node /opt/traffic/bare.js 3131 ${GOOD.v6}`);
+    await this.host.until(': <>/dev/tcp/127.0.0.1/3131');
+    return (work) => this.host.must(`${LOAD} ${work} 3131 ${SECONDS}`);
   }
 
   async mitmproxy() {

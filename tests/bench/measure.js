@@ -31,7 +31,10 @@ const spread = ({ median, low, high }, unit) => `${figure(median)} ${unit} (${fi
 export function report(work, ours, unit, { peer, peerName, atMost, atLeast }) {
   const value = peer ? ours.median / peer.median : ours.median;
   const isMet = atMost === undefined ? value >= atLeast : value <= atMost;
-  const target = `${atMost === undefined ? `≥ ${figure(atLeast)}` : `≤ ${figure(atMost)}`}${peer ? '×' : ` ${unit}`}`;
+  const bound = atMost ?? atLeast;
+  const target = `${atMost === undefined ? '≥' : '≤'} ${bound && figure(bound)}${peer ? '×' : ` ${unit}`}`;
   const beside = peer ? [`${peerName}: ${spread(peer, unit)}`, `${figure(value)}×`] : ['', ''];
-  console.log(`| ${[work, spread(ours, unit), ...beside, target, isMet ? 'met' : '**missed**'].join(' | ')} |`);
+  console.log(
+    `| ${[work, spread(ours, unit), ...beside, ...(bound ? [target, isMet ? 'met' : '**missed**'] : ['', ''])].join(' | ')} |`,
+  );
 }

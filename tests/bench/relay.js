@@ -5,14 +5,17 @@ import { report, summarise, timeCommands } from './measure.js';
 export async function tunnels(host) {
   const arena = await Arena.on(host);
   const contenders = { ours: await arena.relay(), squid: await arena.squid() };
-  for (const [work, title, unit, scale, atLeast] of [
-    ['throughput', 'Tunnel throughput', 'MB/s', 1e6, 1.25],
-    ['tunnels', 'New tunnels', 'a second', 1, 1.1],
-    ['requests', 'Plain HTTP requests, kept alive', 'a second', 1, 1],
-  ]) {
-    const { ours, squid } = await arena.race(work, contenders, scale);
-    report(title, ours, unit, { peer: squid, peerName: 'Squid', atLeast });
-  }
+  const bulk = await arena.race('throughput', contenders, 1e6);
+  report('Tunnel throughput', bulk.ours, 'MB/s', { peer: bulk.squid, peerName: 'Squid', atLeast: 1.25 });
+  const { ours, squid, bare } = await arena.race('tunnels', { ...contenders, bare: await arena.bareNode() });
+  report('New tunnels', ours, 'a second', { peer: squid, peerName: 'Squid', atLeast: 1.1 });
+  report('The same', ours, 'a second', { peer: bare, peerName: 'Node with no policy or log' });
+  const plain = await arena.race('requests', contenders);
+  report('Plain HTTP requests, kept alive', plain.ours, 'a second', {
+    peer: plain.squid,
+    peerName: 'Squid',
+    atLeast: 1,
+  });
 }
 
 export async function inspected(host) {

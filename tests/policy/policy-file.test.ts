@@ -39,7 +39,7 @@ t.test("an edit keeps the operator's comments", async (t) => {
   const editor = new PolicyEditor(
     parse(
       '# top\nversion: 1\nallow:\n  - a.example # why a\n  # group\n  - B.example # why b\n  - c.example\ndeny: [] # none yet\nprivate: # later\n',
-    ).document,
+    ).document(),
   );
   t.same(editor.add('allow', ['a.example', '*.d.example']), ['*.d.example']);
   t.same(editor.remove('allow', ['b.example', 'z.example']), ['b.example']);

@@ -51,7 +51,7 @@ function findPolicy(profile: string): { source: string; found: Buffer; isRebuilt
 /** The profile's policy, with what install was told to allow. */
 export function planPolicy(profile: string, grants: Grant[]): PlannedPolicy {
   const { source, found, isRebuilt } = findPolicy(profile);
-  const editor = new PolicyEditor(parsePolicy(found, source).document);
+  const editor = new PolicyEditor(parsePolicy(found, source).document());
   const rules = grants.filter((grant) => 'rule' in grant).map(({ rule }) => rule);
   const presets = grants.filter((grant) => 'preset' in grant);
   const names = presets.map(({ preset }) => preset);
