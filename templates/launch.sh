@@ -25,7 +25,7 @@ refuse() {
 [[ $PPID == "$sudo_pid" ]] || exit 125
 notice_ignored_signals "$@"
 is_check='' is_reported=''
-announce
+expect_answer
 # What `agentguard status` launches. It is free of the limits, so it runs nothing of the caller's, not even a variable.
 if [[ $* == --check ]]; then
   is_check=yes AGENTGUARD_ENV_COUNT=0 AGENTGUARD_IGNORED=''

@@ -2,15 +2,15 @@
 # Part of launch.sh: no command starts until root has logged it and put it under the limits. See registrar.sh.
 
 readonly desk=$profile/launches
-readonly key=$$.${SRANDOM-$RANDOM}$RANDOM${EPOCHREALTIME#*.}
+# sandbox-exec has announced this, unless an upgrade is yet to replace it. await_answer then does.
+key=$AGENTGUARD_KEY
+[[ $key == $$.* ]] || key=$$.$RANDOM$RANDOM$RANDOM
 
 # Opened for reading too, so that it does not wait for a registrar that is not there.
 tell_registrar() { [[ -p $desk/inbox ]] && echo "$1" 1<>"$desk/inbox"; } 2>/dev/null
 
-# Early, so that the registrar works while this shell does.
-announce() {
+expect_answer() {
   [[ -O /proc/$sudo_pid ]] && refuse 'it was not started through sudo.' 'Run sandbox-exec as an operator.'
-  tell_registrar "launch $key ${SUDO_UID:-0}"
   trap 'leaving=$?; ((leaving >= 125)) && [[ ! $is_reported ]] && await_answer 1 && report "$leaving"' EXIT
 }
 

@@ -4,7 +4,7 @@
 #   registrar.sh PROFILE-DIRECTORY finish   logs the exits that are missing, and ends
 #
 # The other half is register.sh. They meet in PROFILE-DIRECTORY/launches, which the sandbox can enter but not list:
-#   inbox      a FIFO: `launch KEY SUDO-UID`, and `exit`. A key is the launch's PID, a dot and a random number.
+#   inbox      a FIFO: `launch KEY SUDO-UID`, and `exit`. A key is the launch's PID, a dot, random hex and a digit.
 #   pause      a FIFO that stays empty, for a launch to sleep on
 #   KEY        the answer, and all that is known of the launch: `1 refused`, a cause and advice, with tabs between, or
 #              `1 admitted KIND ID BOOT BORN SUDO-PID DEADLINE MEMORY PROCESSES OPERATOR`, then `time` once that is up
@@ -191,7 +191,7 @@ serve() {
     # A launch that has said its last is gone within moments.
     ((${#answers[@]})) && wait=0.2 && ((hurry > 0 && hurry--)) && wait=0.02
     if read -r -t "$wait" -n 80 -u "$inbox" message; then
-      if [[ $message =~ ^launch\ ([1-9][0-9]{0,8}\.[0-9]{1,30})\ ([0-9]{1,10})$ ]]; then
+      if [[ $message =~ ^launch\ ([1-9][0-9]{0,8}\.[0-9a-f]{0,30}[0-9])\ ([0-9]{1,10})$ ]]; then
         [[ ${answers[${BASH_REMATCH[1]}]-} ]] || admit "${BASH_REMATCH[1]}" "${BASH_REMATCH[2]}"
       elif [[ $message == exit ]]; then
         hurry=5
