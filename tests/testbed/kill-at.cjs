@@ -11,7 +11,12 @@ const PASSED_OVER = series.startsWith('outside')
   ? /(lib|run)\/agentguard\/(?!receipt)|made-by|\.lock|\.agentguard-(?!original)/
   : /\/agentguard\/(templates|dist|bin)\/(?!launch\.sh|cli\.js)|made-by|\.lock|\.agentguard-(?!original)/;
 
-function changed(what) {
+/** A change whose name differs from one run to the next would keep a series going for ever. */
+const MOST_KILLS = 200;
+if (met.length > MOST_KILLS) throw new Error(`the series does not end: ${met.slice(-3).join(', ')}`);
+
+function changed(change) {
+  const what = change.replace(new RegExp(`-${process.pid}-\\d+`), '-PID-BORN');
   if (PASSED_OVER.test(what) || met.includes(what)) return;
   fs.appendFileSync(notes, `${what}\n`);
   process.kill(process.pid, 'SIGKILL');
