@@ -97,6 +97,18 @@ t.test("the agent's own server", async (t) => {
   t.same(await hits(notes), []);
 });
 
+t.test('a kernel that declines to rewrite the answer still lets nothing through', async (t) => {
+  await host.stop('keeper');
+  await host.must(`rule=$(nft --handle list chain inet agentguard_egress turn_back | awk '/ set / { print $NF }')
+    nft delete rule inet agentguard_egress turn_back handle $rule`);
+  await hits('/home/stranger/notes');
+  const tries = ['127.0.0.1', '::1'].map((address) => `timeout 1 bash -c '${fetchFrom(address, 5000)}'`).join('\n');
+  t.match(await host.run(tries, { user: 'ai-sandbox' }), { code: 124, stdout: /^$/ });
+  t.equal((await host.asOperator(tries)).stdout, 'served\nserved\n');
+  t.same(await hits('/home/stranger/notes'), ['tcp', 'tcp']);
+  await host.install();
+});
+
 t.test('other users can neither use the relay nor pose as it', async (t) => {
   const { ports } = (await host.json('cat /var/lib/agentguard/receipt.json')).site.profiles[0];
   await world.arrivals();
