@@ -1,4 +1,4 @@
-// Plain node:child_process in place of execa, whose import alone is a fifth of all that the command spends on starting.
+// Plain node:child_process: importing a library such as execa would be a fifth of all that the command spends on starting.
 // Nearly every command runs a program, so loading it late would save nothing.
 import { type ChildProcess, type SpawnOptions, spawn } from 'node:child_process';
 import type { Readable } from 'node:stream';

@@ -53,7 +53,7 @@ export interface Site {
 }
 
 export const SANDBOX_USER = 'ai-sandbox';
-export const SANDBOX_HOME = '/var/lib/ai-sandbox';
+const SANDBOX_HOME = '/var/lib/ai-sandbox';
 export const RELAY_USER = 'egress-relay';
 export const FALLBACK_OPERATOR = 'dev-user';
 

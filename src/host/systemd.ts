@@ -7,7 +7,7 @@ const unitOf = (service: string): string => `agentguard-${service}.service`;
 const bootLinkOf = (service: string): string => `${paths.units}/multi-user.target.wants/${unitOf(service)}`;
 
 export const unitFileOf = (service: string): string => `${paths.units}/${unitOf(service.replace(/@.*/, '@'))}`;
-export const startsAtBoot = (service: string): boolean => exists(bootLinkOf(service));
+const startsAtBoot = (service: string): boolean => exists(bootLinkOf(service));
 
 /** Makes systemd forget units whose files are gone. Where it does not run there is nothing to forget. */
 export async function reloadUnits(): Promise<void> {

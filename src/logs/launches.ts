@@ -41,7 +41,7 @@ function isLaunchLine(line: Partial<LaunchLine>): line is LaunchLine {
   return (event === 'launch' || event === 'refusal') && isTexts(command);
 }
 
-export function parseLaunchLine(text: string): LaunchLine | Unreadable {
+function parseLaunchLine(text: string): LaunchLine | Unreadable {
   try {
     const line = JSON.parse(text);
     return isLaunchLine(line) ? line : line.version > VERSION ? 'newer' : 'damaged';

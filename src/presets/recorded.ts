@@ -6,7 +6,7 @@ import type { PresetName } from '../policy/policy.js';
 
 const VERSION = 1;
 
-export const INDEX_PRESETS = ['npm', 'apt', 'pip', 'cargo', 'go', 'maven'] as const satisfies PresetName[];
+const INDEX_PRESETS = ['npm', 'apt', 'pip', 'cargo', 'go', 'maven'] as const satisfies PresetName[];
 export type IndexPreset = (typeof INDEX_PRESETS)[number];
 
 export const isIndexPreset = (name: string): name is IndexPreset => INDEX_PRESETS.some((known) => known === name);

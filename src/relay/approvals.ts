@@ -3,7 +3,7 @@ import type { OnHangUp } from './hang-up.js';
 import type { LivePolicy } from './live-policy.js';
 import type { Answer, Waiting } from './waiting.js';
 
-export const MAX_HELD = 64;
+const MAX_HELD = 64;
 
 export type Question = Omit<Waiting, 'id' | 'profile' | 'since' | 'expires'>;
 

@@ -1,7 +1,7 @@
 import { bracketed, parseAuthority, type Target } from '../policy/target.js';
 import type { Entry } from './decision-log.js';
-import type { Approval } from './gate.js';
 import type { Call } from './http/message.js';
+import type { Approval } from './pass.js';
 
 /** How a connection came to the HTTP server, where it was not made to the proxy itself. */
 export interface Carrier {

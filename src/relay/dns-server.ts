@@ -6,7 +6,7 @@ import type { Transport } from './dns-upstream.js';
 import { closeWith, ignore } from './pipe.js';
 
 /** A query is one name of at most 255 bytes, with options and padding. */
-export const MAX_QUERY = 1232;
+const MAX_QUERY = 1232;
 /** Each may hold a socket upstream. Past this a query is dropped, and its client asks again. */
 const MAX_PENDING = 256;
 const TCP_IDLE = 30_000;

@@ -4,11 +4,12 @@ import { hasPathRules } from '../policy/decide.js';
 import { parseAuthority } from '../policy/target.js';
 import { type Carrier, type Destination, destinationOf } from './destination.js';
 import { Exchange } from './exchange.js';
-import type { Arrival, Gate } from './gate.js';
+import type { Gate } from './gate.js';
 import { type Call, type Caller, isWhole } from './http/message.js';
 import { Injection } from './inspect/injection.js';
 import type { Asked } from './judge.js';
 import { openingSizeOf } from './meter.js';
+import type { Arrival } from './pass.js';
 import { isRefusal, type Refusal } from './refusal.js';
 import type { Relay } from './relay.js';
 

@@ -1,4 +1,4 @@
-import { codeOf, messageOf } from '../host/problem.js';
+import { codeOf } from '../host/problem.js';
 import {
   type Candidate,
   type Consent,
@@ -16,51 +16,13 @@ import { isLocalName, type Target } from '../policy/target.js';
 import type { Vault } from '../secrets/vault.js';
 import type { Approvals } from './approvals.js';
 import type { Entry, Log, Logged } from './decision-log.js';
-import type { OnHangUp } from './hang-up.js';
-import { type Asked, type Judged, judge, questionOf } from './judge.js';
+import { type Judged, judge, questionOf } from './judge.js';
 import type { LivePolicy } from './live-policy.js';
-import type { Cost, Rates } from './rates.js';
-import { denial, type Refusal, uncounted, unreachable, unrecorded } from './refusal.js';
+import type { Approval, Arrival, Bid, Pass } from './pass.js';
+import type { Rates } from './rates.js';
+import { denial, type Refusal, unreachable, unrecorded } from './refusal.js';
 import type { Resolver } from './resolve.js';
-
-/** How a request came, and what the log says of it besides its target. */
-export type Arrival = Pick<Entry, 'via' | 'method' | 'path' | 'inspected' | 'secrets' | 'warning' | 'approval' | 'by'>;
-
-/** An operator's leave for one request or connection. */
-export interface Approval {
-  id: string;
-  by: string;
-  consent: Consent;
-}
-
-/** A request or a connection that wants out. */
-export interface Bid {
-  /** Absent for a connection. */
-  asked?: Asked;
-  /** Of a connection: whether the relay is going to read its requests. */
-  isRead?(): boolean;
-  /** It came inside a connection that was approved. */
-  approval?: Approval;
-  onHangUp: OnHangUp;
-  /** What it takes from the host's rate limits at once. */
-  cost(): Cost;
-  /** How many more bytes it says that it will send. */
-  announced?: number;
-}
-
-/** Leave to dial: these addresses and no others, or else the upstream proxy. */
-export interface Pass {
-  target: Target;
-  candidates: Candidate[];
-  isProxied: boolean;
-  approval?: Approval;
-  /** What it sends must go through `Gate.meter`. */
-  isMetered?: boolean;
-  /** No leave to dial, but only to read the requests inside. Each of those is asked about, and the connection is not. */
-  isDeferred?: true;
-  /** The host that a client has named inside a tunnel to an address. */
-  named?: Target;
-}
+import { Toll } from './toll.js';
 
 export interface GateParts {
   policy: LivePolicy;
@@ -86,9 +48,11 @@ const hasUploadLimit = (policy: IndexedPolicy, target: Target): boolean =>
 export class Gate {
   private readonly open = new Map<() => void, { pass: Pass; isOpaque: boolean }>();
   private readonly policy: LivePolicy;
+  private readonly toll: Toll;
 
   constructor(private readonly parts: GateParts) {
     this.policy = parts.policy;
+    this.toll = new Toll(parts.policy, parts.rates, (entry, target) => this.refuse(entry, target));
   }
 
   admit(target: Target, arrival: Arrival, bid: Bid): Promise<Pass | Refusal> {
@@ -159,10 +123,7 @@ export class Gate {
 
   /** Counts bytes that a pass is about to send. Where this refuses, they must not go. */
   meter({ target }: Pass, arrival: Arrival, bytes: number): Refusal | undefined {
-    const refusal = this.limit(target, arrival, { upload: bytes });
-    // Counted all the same, or a client could try for ever with what is left.
-    const uncountable = this.spend(target, arrival, { upload: bytes });
-    return refusal ?? uncountable;
+    return this.toll.meter(target, arrival, bytes);
   }
 
   /** Takes up the stored policy, and ends what it no longer allows. */
@@ -233,7 +194,7 @@ export class Gate {
 
     const isProxied = this.policy.isProxied(target);
     const grant = (candidates: Candidate[]): Pass | Refusal => {
-      const refusal = bid && this.charge(target, arrival, bid);
+      const refusal = bid && this.toll.charge(target, arrival, bid);
       if (refusal) return refusal;
       if (!this.recordGrant(decision, arrival, target, candidates[0]?.address)) return unrecorded();
       return { target, candidates, isProxied, approval, isMetered: hasUploadLimit(policy, target) };
@@ -267,9 +228,9 @@ export class Gate {
     const judged = (): Judged => judgeBy(this.policy.current, bid.approval?.consent);
     const { target, decision } = judged();
     if (bid.isRead?.())
-      return this.charge(target, arrival, bid) ?? { target, candidates: [], isProxied: false, isDeferred: true };
+      return this.toll.charge(target, arrival, bid) ?? { target, candidates: [], isProxied: false, isDeferred: true };
     // Nobody is asked about what would be refused anyway.
-    const limited = this.limit(target, arrival, bid.cost(), bid.announced);
+    const limited = this.toll.limit(target, arrival, bid.cost(), bid.announced);
     if (limited) return limited;
 
     const question = questionOf(this.policy.current, target, bid.asked, this.parts.vault.masks);
@@ -291,38 +252,5 @@ export class Gate {
     const { verdict, by } = outcome;
     if (verdict !== 'allow') return this.refuse({ ...denied, reason: 'ask-denied', approval: id, by }, target);
     return this.pass(judgeBy, arrival, { ...bid, approval: { id, by, consent: bid.asked ? 'request' : 'connection' } });
-  }
-
-  private charge(target: Target, arrival: Arrival, bid: Bid): Refusal | undefined {
-    if (this.policy.current.hostLimits.length === 0) return undefined;
-    const cost = bid.cost();
-    return this.limit(target, arrival, cost, bid.announced) ?? this.spend(target, arrival, cost);
-  }
-
-  private limit(target: Target, arrival: Arrival, cost: Cost, announced = 0): Refusal | undefined {
-    return this.counting(target, arrival, () => {
-      const needed = { ...cost, upload: (cost.upload ?? 0) + announced };
-      const excess = this.parts.rates.excess(limitsFor(this.policy.current, target), needed);
-      return excess && this.refuse({ verdict: 'deny', reason: 'rate-limit', ...arrival, ...excess }, target);
-    });
-  }
-
-  private spend(target: Target, arrival: Arrival, cost: Cost): Refusal | undefined {
-    return this.counting(
-      target,
-      arrival,
-      () => void this.parts.rates.spend(limitsFor(this.policy.current, target), cost),
-    );
-  }
-
-  /** What cannot be counted does not go out. */
-  private counting(target: Target, arrival: Arrival, count: () => Refusal | undefined): Refusal | undefined {
-    try {
-      return count();
-    } catch (error) {
-      const cause = codeOf(error) ?? messageOf(error);
-      this.record({ verdict: 'deny', reason: 'count-failed', ...arrival, secrets: undefined, limit: cause }, target);
-      return uncounted(cause);
-    }
   }
 }

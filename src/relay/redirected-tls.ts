@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import { parseHost } from '../policy/target.js';
 import { DENIED_ALERT, readClientHello } from './client-hello.js';
-import type { Arrival } from './gate.js';
 import { OPENING_TIME } from './limits.js';
+import type { Arrival } from './pass.js';
 import { peek } from './peek.js';
 import { closeWith, join } from './pipe.js';
 import { isRefusal, type Refusal } from './refusal.js';

@@ -1,10 +1,10 @@
 import type { TLSSocket } from 'node:tls';
 import { codeOf } from '../host/problem.js';
 import type { Dialler } from './dialler.js';
-import type { Pass } from './gate.js';
 import { Http1Client } from './http/http1-client.js';
 import type { Http2Client } from './http/http2-client.js';
 import { type Call, isWhole, type Listener } from './http/message.js';
+import type { Pass } from './pass.js';
 import { ignore } from './pipe.js';
 
 type Client = Http1Client | Http2Client;

@@ -3,7 +3,7 @@ import { paths, RUN_PREFIX } from '../host/paths.js';
 import { runRecords } from '../host/run-records.js';
 import { logFiles, profileOfLog } from '../logs/files.js';
 
-export const RUN_LOGS = { runs: 1000, bytes: 2 ** 30 } as const;
+const RUN_LOGS = { runs: 1000, bytes: 2 ** 30 } as const;
 
 interface RunLogs {
   files: string[];

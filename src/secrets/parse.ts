@@ -6,8 +6,8 @@ import { parseAuthority, type Target } from '../policy/target.js';
 import { PLACEHOLDER_PREFIX } from './secret.js';
 
 /** A shorter value would be masked wherever it happened to stand in a download. */
-export const MIN_VALUE = 6;
-export const MAX_VALUE = 16 * 1024;
+const MIN_VALUE = 6;
+const MAX_VALUE = 16 * 1024;
 
 /** A placeholder in one of these would break the sandbox. */
 const RESERVED = /^(PATH|HOME|USER|LOGNAME|SHELL|TERM|LANG|TZ|(LC|LD|AGENTGUARD)_.*|(HTTPS?|NO|ALL)_PROXY)$/i;
@@ -49,7 +49,7 @@ export function parseHeaderName(text: string): string {
   );
 }
 
-export function tokenTarget(url: string): Target | undefined {
+function tokenTarget(url: string): Target | undefined {
   const parsed = URL.canParse(url) ? new URL(url) : undefined;
   return parsed?.protocol === 'https:' && !parsed.username && !parsed.password
     ? parseAuthority(parsed.host, 443)

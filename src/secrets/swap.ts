@@ -11,7 +11,7 @@ export interface Head {
 
 type Swapped = SecretUse & { placeholder: string };
 
-export const CREDENTIAL_HEADERS: readonly string[] = [
+const CREDENTIAL_HEADERS: readonly string[] = [
   'authorization',
   'x-api-key',
   'api-key',

@@ -19,7 +19,7 @@ export function isDirectoryWith(path: string, access: Access): boolean {
   return stats?.isDirectory() === true && hasAccess(stats, access);
 }
 
-export function correctAccess(path: string, access: Access, attempt: Attempt): void {
+function correctAccess(path: string, access: Access, attempt: Attempt): void {
   const { mode, uid, gid } = fs.lstatSync(path);
   attempt.onFailure(() => setAccess(path, { mode: mode & 0o7777, uid, gid }));
   setAccess(path, access);

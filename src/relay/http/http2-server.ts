@@ -6,7 +6,7 @@ import { hasNoBody, METHOD, TARGET } from './head.js';
 import { gather, messageOf, optionsFor, reset, SESSION_WINDOW, SETTINGS, sendBody, sizeOf } from './http2-stream.js';
 import { type Call, type Caller, type Handler, HttpFault, NO_BODY, type Reply } from './message.js';
 
-export const MAX_STREAMS = 100;
+const MAX_STREAMS = 100;
 
 function callerOf(stream: ServerHttp2Stream, method: string): Caller {
   const caller = {
