@@ -63,6 +63,10 @@ t.test('with a full log disk, nothing goes out until there is room', async (t) =
   t.equal((await world.arrivals('http')).length, WAYS.length);
   t.equal((await host.decisions()).filter(({ via }) => via === 'redirect').length, 2, 'and the log goes on');
   await host.must('umount -l /var/log/agentguard');
+  // The relay looks for its log by name once a second.
+  await host.until(
+    `setpriv --reuid=ai-sandbox ${PROXIED} http://back.test; grep back.test /var/log/agentguard/decisions.jsonl`,
+  );
 });
 
 const CROWD = `
