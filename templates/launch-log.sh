@@ -38,9 +38,28 @@ mask_secrets() {
         # shellcheck disable=SC2162 # it is to take JSON's backslashes away
         [[ $value == *\\* ]] && IFS= read value <<<"$value"
         words=("${words[@]//"$value"/***}")
+        # The cut may have fallen inside it.
+        [[ $truncated ]] && words[-1]=${words[-1]/"${value:0:6}"*/***}
       done
     done
   done
+}
+
+# Masks in `words` what follows a sensitive name: in a header, a query, an assignment, JSON or a flag.
+mask_named_values() {
+  local name='(authorization|cookie|key|token|secret|passw(or)?d|credentials?)' index rest masked
+  local named="(${name}[\"']?(=|: *)[\"']?((bearer|basic|token) +)?)[^[:space:]&\"']+(.*)" flag="^--[a-z-]*$name\$"
+  shopt -s nocasematch
+  for ((index = ${#words[@]} - 1; index > 0; index--)); do
+    rest=${words[index]} masked=
+    while [[ $rest == *[=:]* && $rest =~ $named ]]; do
+      masked+="${rest:0:${#rest}-${#BASH_REMATCH}}${BASH_REMATCH[1]}***"
+      rest=${BASH_REMATCH[7]}
+    done
+    words[index]=$masked$rest
+    [[ ${words[index - 1]} == --* && ${words[index - 1]} =~ $flag ]] && words[index]='***'
+  done
+  shopt -u nocasematch
 }
 
 # Sets `json` to a text as a JSON string.

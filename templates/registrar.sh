@@ -111,6 +111,7 @@ admit() {
   read -r id </proc/sys/kernel/random/uuid
   id=${run_id:-${id##*-}}
   mask_secrets
+  mask_named_values
   for word in "${words[@]}"; do quote "$word" && fields+=,$json; done
   fields=",\"command\":[${fields#,}]${truncated:+,\"truncated\":true}${run_base:+,\"base\":\"$run_base\"}"
   [[ $kind == command ]] || deadline=$((born + trial_time))

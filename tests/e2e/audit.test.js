@@ -59,6 +59,20 @@ t.test('every launch and exit is logged', async (t) => {
   t.match(await host.run('agentguard logs --launches', { user: 'stranger' }), { code: 1, stderr: /may not read/ });
 });
 
+t.test('what follows a sensitive name is masked in a command', async (t) => {
+  const pairs = [
+    ['Authorization: Bearer needle', 'Authorization: Bearer ***'],
+    ['https://a.test/?api_key=needle&page=2&TOKEN=needle', 'https://a.test/?api_key=***&page=2&TOKEN=***'],
+    ['é DB_PASSWORD="needle" make\nx-api-key:needle', 'é DB_PASSWORD="***" make\nx-api-key:***'],
+    ['{"client_secret": "needle", "max_tokens": 5}', '{"client_secret": "***", "max_tokens": 5}'],
+    ['--api-key', '--api-key'],
+    ['needle', '***'],
+    ['--author=me', '--author=me'],
+  ];
+  await host.asOperator(`sandbox-exec true named ${pairs.map(([typed]) => quote(typed)).join(' ')}`);
+  t.same((await launchOf('named')).command, ['true', 'named', ...pairs.map(([, logged]) => logged)]);
+});
+
 t.test("an id tells one launch's story", async (t) => {
   await host.inSandbox('curl -s http://before.test');
   await host.inSandbox('curl -s http://good.test; curl -s http://evil.test; : story');

@@ -242,7 +242,7 @@ t.test('audit records the chosen hosts, redacted and capped', async (t) => {
     'https://listed.good.test/unchosen',
     "-d 'a prompt' https://other.test/echo",
     `--compressed ${BEARER} 'https://good.test/api/reflect?encoding=gzip'`,
-    "-H 'Authorization: Bearer own-bearer' -b own=own-cookie 'https://good.test/api/login?access_token=own-query&page=2'",
+    "-H 'Authorization: Bearer own-bearer' -H 'Cookie: own=own-cookie' 'https://good.test/api/login?access_token=own-query&page=2'",
     `-d ${'x'.repeat(5000)} https://good.test/echo`,
   ]);
   t.equal(answers.at(-1).text.length, 5000, 'the cap is on the record alone');
@@ -285,6 +285,8 @@ t.test('no log has a value, even one that the sandbox came by and sent itself', 
     `${BEARER} https://good.test/reset`,
     '"https://url.good.test/reset?q=$URL_KEY"',
   ]);
+  // A launch's command is cut somewhere inside the value in one of these.
+  for (const shift of [0, 13, 26]) await host.inSandbox(`: ${'z'.repeat(shift)} ${`${VALUE} `.repeat(300)}`);
   await host.until('grep yyyy /var/log/agentguard/audit.jsonl');
   t.same(
     (await filesWith(host, '/known/')).sort(),
