@@ -47,7 +47,7 @@ export class Arena {
 
   /** A contender is a function from a work to its rate. */
   async relay(profile = 'default') {
-    await this.pin('$(pgrep -u egress-relay)');
+    await this.pin('$(pgrep -u egress-relay -f relay.js)');
     return (work) =>
       this.host.must(`sandbox-exec --profile ${profile} ${LOAD} ${work} 9090 ${SECONDS}`, { user: 'op' });
   }

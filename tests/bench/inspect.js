@@ -1,4 +1,5 @@
 import { newValue, restartRelay, setSecret } from '../testbed/inspection.js';
+import { RELAY_PID } from '../testbed/relay-use.js';
 import { checked } from '../testbed/shell.js';
 import { report, summarise } from './measure.js';
 
@@ -21,7 +22,7 @@ export async function inspect(host) {
       // The kernel's high-water mark lasts as long as the process.
       await restartRelay(host);
       await checked(host.inSandbox(script, { timeout: 900_000 }));
-      const status = await host.must('cat /proc/$(pgrep -u egress-relay)/status');
+      const status = await host.must(`cat /proc/$(${RELAY_PID})/status`);
       peaks.push((/VmHWM:\s*(\d+)/.exec(status)[1] * 1024) / 1e6);
     }
     report(`Inspected ${name} of 1 GB: the relay's peak memory`, summarise(peaks), 'MB', { atMost: 150 });

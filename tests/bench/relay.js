@@ -1,4 +1,5 @@
 import { restartRelay } from '../testbed/inspection.js';
+import { RELAY_PID } from '../testbed/relay-use.js';
 import { Arena, LOAD, rulesOf } from './arena.js';
 import { report, summarise, timeCommands } from './measure.js';
 
@@ -33,7 +34,7 @@ export async function inspected(host) {
 
 export async function memory(host) {
   await Arena.on(host);
-  const resident = 'grep VmRSS /proc/$(pgrep -u egress-relay)/status';
+  const resident = `grep VmRSS /proc/$(${RELAY_PID})/status`;
   const megabytes = (text) => (/VmRSS:\s*(\d+)/.exec(text)[1] * 1024) / 1e6;
   const [idle, busy] = [[], []];
   while (idle.length < 5) {

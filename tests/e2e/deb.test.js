@@ -3,6 +3,7 @@ import { EVIL } from '../testbed/addresses.js';
 import { buildDeb, hostWithoutNode, scratchFor } from '../testbed/deb.js';
 import { CHECKOUT } from '../testbed/host.js';
 import { filesWith, newValue, setSecret } from '../testbed/inspection.js';
+import { relayPid } from '../testbed/relay-use.js';
 import { checked, quote, shell } from '../testbed/shell.js';
 
 const scratch = scratchFor(t);
@@ -120,13 +121,13 @@ t.test('an upgrade that fails leaves the earlier release at work', async (t) => 
 t.test('an upgrade keeps the policy, the secrets, the workspaces and the boundary', async (t) => {
   const kept = `cat /etc/agentguard/policy.yaml /var/lib/agentguard/ca.pem /etc/sudoers.d/50-agentguard
     agentguard secret list --json; agentguard workspace list --json`;
-  const [before, relay] = [await host.must(kept), await host.must('pgrep -u egress-relay')];
+  const [before, relay] = [await host.must(kept), await relayPid(host)];
   const upgrade = await underTheAgents(t, 'dpkg --configure agentguard', { env: { SUDO_USER: 'stranger' } });
   t.match(upgrade, { code: 0, stdout: /The boundary holds/ });
   t.equal(await state(), 'installed');
   t.match(await host.must('type -p agentguard; agentguard --version'), '/usr/local/bin/agentguard\n99.0.0-rc.1');
   t.match(await host.must('nft list table inet agentguard_egress'), 'chain later');
-  t.not(await host.must('pgrep -u egress-relay'), relay);
+  t.not(await relayPid(host), relay);
   t.equal(await host.must(kept), before);
   await host.world.requests();
   await host.inSandbox('curl -sS -H "Authorization: Bearer $KEY" https://good.test');

@@ -1,5 +1,6 @@
 import t from 'tap';
 import { CLI, Host } from '../testbed/host.js';
+import { relayPid } from '../testbed/relay-use.js';
 
 const host = await Host.installed(t);
 const POLICY = '/etc/agentguard/policy.yaml';
@@ -7,7 +8,7 @@ const reaches = async (name) => (await host.inSandbox(`curl -fsS https://${name}
 
 t.test('a change is in force when its command returns', async (t) => {
   await host.must(`echo '# my own words' >>${POLICY}`);
-  const relay = await host.must('pgrep -u egress-relay');
+  const relay = await relayPid(host);
   t.notOk(await reaches('other.test'));
   t.match(await host.asOperator('agentguard allow OTHER.test.'), { code: 0, stdout: 'Added to allow: other.test' });
   t.ok(await reaches('other.test'));
@@ -17,7 +18,7 @@ t.test('a change is in force when its command returns', async (t) => {
   await host.asOperator('agentguard remove other.test sub.good.test');
   t.same([await reaches('other.test'), await reaches('sub.good.test')], [false, true]);
   t.match(await host.must(`cat ${POLICY}`), '# my own words');
-  t.equal(await host.must('pgrep -u egress-relay'), relay, 'with no restart');
+  t.equal(await relayPid(host), relay, 'with no restart');
 });
 
 t.test('a denial ends the tunnels that are open', async (t) => {

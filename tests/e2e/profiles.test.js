@@ -1,6 +1,7 @@
 import t from 'tap';
 import { CLI, Host } from '../testbed/host.js';
 import { CURL, newValue, setSecret } from '../testbed/inspection.js';
+import { relayPid } from '../testbed/relay-use.js';
 import { quote } from '../testbed/shell.js';
 
 const HOMES = { default: '/var/lib/ai-sandbox', two: '/var/lib/ai-sandbox-two' };
@@ -42,7 +43,7 @@ for (const hasView of [true, false]) {
     const pristine = await host.snapshot();
     await host.install();
     await startServer(host, 'default');
-    const relay = await host.must('pgrep -u egress-relay');
+    const relay = await relayPid(host);
     await host.must('agentguard profile add two --allow other.test', { user: 'op' });
     await startServer(host, 'two');
     await checkApart(t, host, 'default', 'two');
@@ -99,11 +100,7 @@ async function checkTheRest(t, host, relay) {
       [verify.status, [...new Set(verify.probes.map(({ profile }) => profile))]],
       ['pass', ['default', 'two', 'theirs']],
     );
-    t.equal(
-      (await host.must('pgrep -u egress-relay')).split('\n')[0],
-      relay.trim(),
-      'the first relay was never restarted',
-    );
+    t.equal(await relayPid(host), relay, 'the first relay was never restarted');
     await host.must(`rm /var/lib/agentguard/receipt.json; ${CLI} install`);
     t.same(await host.json('agentguard profile list --json'), before);
   });

@@ -1,11 +1,11 @@
 import t from 'tap';
 import { Host } from '../testbed/host.js';
 import { sendToProxy } from '../testbed/raw.js';
+import { relayPid } from '../testbed/relay-use.js';
 
 const host = await Host.installed(t, '--allow good.test:7000 --allow https://other.test');
 const { world } = host;
 const output = async (script) => (await host.inSandbox(script)).stdout;
-const relayPid = () => host.must('pgrep -u egress-relay');
 
 t.test('plain HTTP', async (t) => {
   const kept = await output(
@@ -61,7 +61,7 @@ t.test('tunnels', async (t) => {
 });
 
 t.test('bad requests and resets do not end it', async (t) => {
-  const before = await relayPid();
+  const before = await relayPid(host);
   await world.arrivals();
   const requests = [
     'CONNECT good.test HTTP/1.1',
@@ -83,14 +83,14 @@ t.test('bad requests and resets do not end it', async (t) => {
     s.write(['CONNECT good.test:7000', 'GET http://good.test/', 'CONNECT evil.test:1'][i % 3] + ' HTTP/1.1\\r\\n\\r\\n');
     setTimeout(() => s.resetAndDestroy(), i % 20) }).on('error', () => {}) }"`);
   t.match(await output('curl https://good.test'), 'hello');
-  t.equal(await relayPid(), before);
+  t.equal(await relayPid(host), before);
 });
 
 t.test('it comes back after a crash', async (t) => {
-  const before = await relayPid();
+  const before = await relayPid(host);
   await host.must(`kill -KILL ${before}`);
   await host.until('sandbox-exec curl -f https://good.test');
-  t.not(await relayPid(), before);
+  t.not(await relayPid(host), before);
 });
 
 t.test('operators can read the log, and no one else', async (t) => {

@@ -62,7 +62,7 @@ const isReadOrRefused = (texts, slips, read, check) =>
   });
 
 t.test('a damaged policy is refused by line, or read as the yaml package reads it', (t) => {
-  const check = ({ document }, bytes) => deepStrictEqual(document.toJS(), parse(decode(bytes).text));
+  const check = ({ document }, bytes) => deepStrictEqual(document().toJS(), parse(decode(bytes).text));
   return holds(t, isReadOrRefused([POLICY, POLICY, POLICY, ...samples('policies')], YAML, parsePolicy, check), 500);
 });
 

@@ -1,6 +1,8 @@
 // What the tests of inspection do on a host.
+
 import { randomBytes } from 'node:crypto';
 import { build } from 'esbuild';
+import { relayPid } from './relay-use.js';
 import { quote } from './shell.js';
 
 /** New for each test, so that a search cannot find it in a copy of the tests. */
@@ -48,7 +50,7 @@ export async function filesWith(host, text) {
 export const outsideStore = (files) => files.filter((file) => !file.startsWith('/var/lib/agentguard/secrets/'));
 
 export async function restartRelay(host, allowed = 'http://good.test') {
-  const pid = (await host.must('pgrep -u egress-relay')).trim();
+  const pid = await relayPid(host);
   await host.must(`kill -KILL ${pid}`);
   await host.until(`test ! -e /proc/${pid} && sandbox-exec curl -f ${allowed}`);
 }

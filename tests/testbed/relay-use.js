@@ -1,4 +1,6 @@
-export const relayPid = async (host) => Number(await host.must('pgrep -u egress-relay'));
+/** The default profile's. The keeper runs other programs as that user now and then. */
+export const RELAY_PID = "pgrep --oldest -u egress-relay -f 'relay.js default$'";
+export const relayPid = async (host) => Number(await host.must(RELAY_PID));
 
 /** The relay's resident memory in MB, its open descriptors, and how many bytes it has read. */
 export async function useOf(host, pid) {
