@@ -22,6 +22,7 @@ import type { Approval, Arrival, Bid, Pass } from './pass.js';
 import type { Rates } from './rates.js';
 import { denial, type Refusal, unreachable, unrecorded } from './refusal.js';
 import type { Resolver } from './resolve.js';
+import { Roster } from './roster.js';
 import { Toll } from './toll.js';
 
 export interface GateParts {
@@ -46,7 +47,7 @@ const hasUploadLimit = (policy: IndexedPolicy, target: Target): boolean =>
 
 /** The one way out: decide, ask, resolve, check the addresses, count, record. */
 export class Gate {
-  private readonly open = new Map<() => void, { pass: Pass; isOpaque: boolean }>();
+  private readonly open = new Roster<{ pass: Pass; close: () => void; isOpaque: boolean }>();
   private readonly policy: LivePolicy;
   private readonly toll: Toll;
 
@@ -117,8 +118,7 @@ export class Gate {
    * `isOpaque`: the relay does not see the requests.
    */
   hold(pass: Pass, close: () => void, isOpaque = false): () => void {
-    this.open.set(close, { pass, isOpaque });
-    return () => this.open.delete(close);
+    return this.open.add({ pass, close, isOpaque });
   }
 
   /** Counts bytes that a pass is about to send. Where this refuses, they must not go. */
@@ -136,7 +136,7 @@ export class Gate {
   /** Judges what is open and what is held by the policy in force. */
   review(): void {
     const policy = this.policy.current;
-    for (const [close, { pass, isOpaque }] of this.open) {
+    for (const { pass, close, isOpaque } of this.open.members) {
       const { target, candidates, approval, named } = pass;
       const decision = decide(policy, target, approval?.consent);
       const holds = (candidate: Candidate): boolean => guard(policy, target, decision, candidate).verdict === 'allow';
