@@ -2,6 +2,7 @@
 
 import { EVIL } from '../testbed/addresses.js';
 import { FORK_STORM, MEMORY_HOG } from '../testbed/hogs.js';
+import { quote } from '../testbed/shell.js';
 import {
   CURL,
   hostIsClean,
@@ -16,6 +17,7 @@ import {
 
 const INSTALL = '/opt/node/bin/node /opt/package/dist/cli.js install --allow good.test';
 const POLICY = '/etc/agentguard/policy.yaml';
+const NOTIFIED = '/var/log/agentguard/notified';
 const RELAY = 'agentguard-relay@default';
 const GUARDS = 'agentguard-firewall.service agentguard-keeper.service';
 const TABLE_IS_LOADED = 'nft list table inet agentguard_egress >/dev/null 2>&1';
@@ -106,6 +108,33 @@ export const chapters = {
     );
   },
 
+  async "The relay's own programs, inside its hardened unit"(t, vm) {
+    const notify = `[/bin/sh, -c, "echo $AGENTGUARD_ID >${NOTIFIED}"]`;
+    const policy = `{ version: 1, allow: [good.test], ask: [other.test], approvals: { notify: ${notify} }, logTo: journald }`;
+    await vm.must(`echo '${policy}' | agentguard policy apply -`);
+    await vm.must(`setsid -f sandbox-exec curl -m 120 other.test/held </dev/null >/dev/null 2>&1`, 'op');
+    t.exits(await vm.eventually(`test -s ${NOTIFIED}`), 0, 'the notify command runs');
+    t.same(await vm.arrivals('/held'), [], 'the request is held');
+    await vm.must(`agentguard approvals approve "$(cat ${NOTIFIED})"; rm ${NOTIFIED}`);
+    t.exits(await vm.eventually('grep -q /held /var/lib/vm/arrivals'), 0, 'and arrives once it is approved');
+    t.exits(await vm.eventually(`journalctl -t agentguard -o cat | grep '"approved"'`), 0, 'journald has the decision');
+  },
+
+  async 'A second profile, and a run'(t, vm) {
+    t.exits(await vm.asOperator('agentguard profile add second --allow other.test'), 0, 'a profile is added');
+    const both = (word) => `sh -c '${CURL} good.test/${word}; ${CURL} other.test/${word}'`;
+    await vm.asOperator(`sandbox-exec --profile second ${both('by-second')}`);
+    t.same(await vm.arrivals('by-second'), ['http other.test/by-second'], 'it reaches its own host alone');
+    await vm.must('mkdir job', 'op');
+    await vm.asOperator(`cd job; agentguard run --allow-domains good.test -- ${both('by-run')}`);
+    t.same(await vm.arrivals('by-run'), ['http good.test/by-run'], 'so does a run');
+    const hog = await vm.asOperator(`cd job; agentguard run --memory-limit 200m -- bash -c ${quote(MEMORY_HOG)}`);
+    t.exits(hog, 137, "a run's memory is limited");
+    const remains = 'getent passwd; nft list tables; ls /sys/fs/cgroup/agentguard /var/lib/agentguard/profiles';
+    t.exits(await vm.run(`{ ${remains}; } | grep 'run[-_]'`), 1, 'and nothing of it is left');
+    await vm.must('rmdir job', 'op');
+  },
+
   async 'Limits, on cgroup v2'(t, vm) {
     const group = '/sys/fs/cgroup/agentguard/default';
     const limit = async (limits, isInForce) => {
@@ -175,6 +204,7 @@ export const chapters = {
     const inOrder = flushed > 0 && flushed < loaded && loaded <= network;
     t.ok(inOrder, 'the table is loaded after nftables.service and before network-pre.target', `${times}`);
     t.exits(await vm.eventually('sandbox-exec true', 'op'), 0, 'the wrapper starts');
+    t.exits(await vm.eventually('sandbox-exec --profile second true', 'op'), 0, 'in the second profile too');
     await memoryIsLimited(t, vm);
     const isLate = `agentguard logs --launches | grep "exit *$(agentguard logs --launches | awk '/late-sender/ { print $4 }')"`;
     t.exits(await vm.asOperator(isLate), 0, 'the launch that the reboot ended has its exit in the log');
