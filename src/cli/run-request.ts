@@ -84,7 +84,7 @@ export async function requestOf(
   const presets = parsePresets(options.preset);
   const secrets = (options.secret ?? []).map((text) => parseRunSecret(text, process.env));
   const secretNames = [...secrets, ...(base ? listSecrets(base) : [])].map((secret) => secret.name);
-  const files = (options.envFile ?? []).map(async (file) => parseEnvFile(await readInput(file), file));
+  const files = (options.envFile ?? []).map(async (file) => parseEnvFile(await readInput(file), file, warn));
   const passing = {
     all: options.envAll ?? false,
     listed: (await Promise.all(files)).flat(),

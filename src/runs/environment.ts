@@ -14,15 +14,24 @@ const CALLERS_OWN =
   /^(PATH|HOME|USER|LOGNAME|SHELL|MAIL|PWD|OLDPWD|SHLVL|_|TMPDIR|TMP|TEMP|SSH_\w+|SUDO_\w+|XDG_\w+|DBUS_\w+|AGENTGUARD_\w+|ACTIONS_(RUNTIME|RESULTS|ID_TOKEN)_\w+|JAVA_TOOL_OPTIONS|GIT_CONFIG_SYSTEM|SSL_CERT_DIR)$/;
 const PROXY = /^(https?|all|ftp|no)_proxy$/i;
 
+/** A shell or dotenv would take off quotes, a comment or blanks at the end. */
+const READ_OTHERWISE = /^\w+=['"]|\s#|\s$/;
+
 /** NAME=VALUE lines. A value is all that follows the first =, quotes included, as awf and Docker read it. */
-export function parseEnvFile(bytes: Uint8Array, file: string): string[] {
+export function parseEnvFile(bytes: Uint8Array, file: string, warn: (text: string) => void): string[] {
   const faults: Fault[] = [];
   const variables = decode(bytes)
     .text.split('\n')
     .flatMap((written, index) => {
       const line = written.trimStart().replace(/^export\s+/, '');
       if (line === '' || line.startsWith('#')) return [];
-      if (/^[A-Za-z_]\w*=[^\0]*$/.test(line)) return [line];
+      if (/^[A-Za-z_]\w*=[^\0]*$/.test(line)) {
+        if (READ_OTHERWISE.test(line))
+          warn(
+            `${file}:${index + 1}: all that follows the = is the value, with its quotes, comment or trailing blanks.`,
+          );
+        return [line];
+      }
       // Not quoted, since it may hold a key.
       faults.push({
         line: index + 1,

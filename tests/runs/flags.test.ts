@@ -23,13 +23,27 @@ t.test('URLs take the place of the domains', async (t) => {
 
 t.test('a key in the place of a variable is not repeated', async (t) => {
   t.throws(() => parseRunSecret('KEY=sk-123@a.test', {}), /^--secret takes a variable and its hosts\.$/);
-  t.throws(() => parseEnvFile(Buffer.from('A=1\nsk-123\n'), 'env'), /^(?!.*sk-123).*\b2\b/s);
+  t.throws(() => parseEnvFile(Buffer.from('A=1\nsk-123\n'), 'env', t.fail), /^(?!.*sk-123).*\b2\b/s);
 });
 
 t.test('a file of variables, however it was saved', async (t) => {
   const text = '# c\r\n\r\nexport A=é=1\r\n  B=\r\n';
   for (const bytes of [Buffer.from(text), Buffer.from(`\ufeff${text}`), Buffer.from(`\ufeff${text}`, 'utf16le')])
-    t.same(parseEnvFile(bytes, 'env'), ['A=é=1', 'B=']);
+    t.same(parseEnvFile(bytes, 'env', t.fail), ['A=é=1', 'B=']);
+});
+
+t.test('a value that a shell would read otherwise is kept whole, with a notice', async (t) => {
+  const lines = ['A="sk-1"', 'B=a#b c', 'C=sk-1 # note', 'D=sk-1 '];
+  const said = [];
+  t.same(
+    parseEnvFile(Buffer.from(lines.join('\n')), 'env', (text) => said.push(text)),
+    lines,
+  );
+  t.same(
+    said.map((text) => text.split(' ')[0]),
+    ['env:1:', 'env:3:', 'env:4:'],
+  );
+  t.notMatch(`${said}`, 'sk-1');
 });
 
 t.test('what passes', async (t) => {
