@@ -1,12 +1,15 @@
 import { listingOf, listTable } from '../host/nft.js';
 import { TABLE, TWIN } from './ruleset.js';
 
-/** Without what tells the twin from the plain table, so that one listing serves to check both. */
-const linesOf = (listing: string): string[] =>
+/**
+ * Without what tells the twin from the plain table, so that one listing serves to check both, and without the count of
+ * a set's elements that a newer nft adds.
+ */
+export const linesOf = (listing: string): string[] =>
   listing
     .split('\n')
     .slice(1)
-    .map((line) => line.trim())
+    .map((line) => line.trim().replace(/^(size \d+)\s+# count \d+$/, '$1'))
     .filter((line) => line && line !== 'flags owner');
 
 const expectations = new Map<string, Promise<string>>();
