@@ -4,7 +4,7 @@
 // works, but loads Y's module at start-up.
 
 import { createRequire } from 'node:module';
-import { basename } from 'node:path';
+import { basename, resolve } from 'node:path';
 import { build } from 'esbuild';
 
 const require = createRequire(import.meta.url);
@@ -40,7 +40,9 @@ export async function onFirstUse(options, names) {
   });
   const fileOf = (name) => {
     const outputs = Object.entries(libraries.metafile.outputs);
-    const found = outputs.find(([, { entryPoint }]) => require.resolve(name).endsWith(entryPoint));
+    const found = outputs.find(
+      ([, { entryPoint }]) => require.resolve(name) === resolve(options.absWorkingDir ?? '.', entryPoint),
+    );
     return basename(found[0]);
   };
   const plugin = {

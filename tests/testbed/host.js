@@ -181,7 +181,7 @@ export class Host {
       await this.must(`keeper=$(cat /run/agentguard/keeper.pid 2>/dev/null || :); listing=$(exec ps -eo stat=,pid=,sid=,uid=,args=)
       awk -v keeper="$keeper" <<<"$listing" '
       $1 !~ /^Z/ && !/ps -eo|awk/ && ($3 != keeper || $2 == keeper) { $1 = $2 = $3 = ""; print }'`);
-    return { ...changes, kernel, processes };
+    return { ...changes, kernel: kernel.replace(/\t# count \d+$/gm, ''), processes };
   }
 
   async close() {
