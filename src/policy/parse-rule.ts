@@ -65,6 +65,11 @@ function parsePattern(text: string, refuse: Refuse): string {
   return spelled.map((label, index) => (labels[index]?.includes('*') ? labels[index].toLowerCase() : label)).join('.');
 }
 
+function isPublicSuffix(name: string): boolean {
+  const { publicSuffix, isIcann } = parseDomain(name, AS_IT_IS);
+  return isIcann === true && publicSuffix === name;
+}
+
 function parseName(text: string, refuse: Refuse): Subject {
   if (/^=?[*.]+$/.test(text) && text.includes('*')) refuse('would match every host', NAME_HOSTS);
   const marker = /^(=|\*\.|\.)?/.exec(text)?.[0] ?? '';
@@ -73,8 +78,7 @@ function parseName(text: string, refuse: Refuse): Subject {
   const isPattern = name.includes('*');
   if (isPattern || marker !== '=') {
     const fixed = isPattern ? name.replace(/^.*\*[^.]*\.?/, '') : name;
-    const { publicSuffix, isIcann } = parseDomain(fixed, AS_IT_IS);
-    if (!fixed || (isIcann && publicSuffix === fixed)) {
+    if (!fixed || isPublicSuffix(fixed)) {
       refuse('would match names that anyone can register', `Name a domain, such as example.${fixed || 'com'}.`);
     }
   }
@@ -109,8 +113,9 @@ function parsePath(text: string, refuse: Refuse): string {
 
 /** A URL names one host. With its subdomains, /my-bucket/* would also be a path in everyone else's bucket. */
 function alone(subject: Subject): Subject {
-  // Without its sign, =*.example.com would read back as every depth of subdomain.
-  if (!('name' in subject) || subject.covers === 'subdomains' || subject.name.startsWith('*.')) return subject;
+  if (!('name' in subject) || subject.covers === 'subdomains') return subject;
+  // Without its sign, =*.example.com would read back as every depth of subdomain, and =gov.uk not at all.
+  if (subject.name.startsWith('*.') || isPublicSuffix(subject.name)) return subject;
   return { ...subject, covers: 'name', text: subject.name };
 }
 

@@ -21,6 +21,7 @@ const SPELLINGS = {
   '[::ffff:203.0.113.7]:22': '203.0.113.7:22',
   '*.githubusercontent.com': '*.githubusercontent.com',
   'GET =*.example.org': 'GET =*.example.org/*',
+  'GET =gov.uk': 'GET =gov.uk/*',
   'example.org//1': 'example.org/%31',
   intranet: 'intranet',
 };
