@@ -126,12 +126,13 @@ t.test('anywhere else gets the placeholder', async (t) => {
 });
 
 t.test('a placeholder in a body for another host draws a warning', async (t) => {
+  // A server that answered without reading might never be sent the body.
   await curlEach(
     host,
-    ['listed.good.test/in-body', 'good.test/own-body'].map((url) => `-d "note=$TOKEN" https://${url}`),
+    ['listed.good.test/echo?in-body', 'good.test/echo?own-body'].map((url) => `-d "note=$TOKEN" https://${url}`),
   );
   const warned = (await host.decisions()).filter(({ path, warning }) => warning && path?.endsWith('-body'));
-  t.match(warned, [{ path: '/in-body', reason: 'warning', warning: 'misplaced-placeholder', count: 0 }]);
+  t.match(warned, [{ path: '/echo?in-body', reason: 'warning', warning: 'misplaced-placeholder', count: 0 }]);
   t.equal(warned.length, 1);
 });
 
