@@ -50,14 +50,14 @@ mask_named_values() {
   local name='(authorization|cookie|key|token|secret|passw(or)?d|credentials?)' index rest masked
   local named="(${name}[\"']?(=|: *)[\"']?((bearer|basic|token) +)?)[^[:space:]&\"']+(.*)" flag="^--[a-z-]*$name\$"
   shopt -s nocasematch
-  for ((index = ${#words[@]} - 1; index > 0; index--)); do
+  for ((index = ${#words[@]} - 1; index >= 0; index--)); do
     rest=${words[index]} masked=
     while [[ $rest == *[=:]* && $rest =~ $named ]]; do
       masked+="${rest:0:${#rest}-${#BASH_REMATCH}}${BASH_REMATCH[1]}***"
       rest=${BASH_REMATCH[7]}
     done
     words[index]=$masked$rest
-    [[ ${words[index - 1]} == --* && ${words[index - 1]} =~ $flag ]] && words[index]='***'
+    ((index > 0)) && [[ ${words[index - 1]} == --* && ${words[index - 1]} =~ $flag ]] && words[index]='***'
   done
   shopt -u nocasematch
 }

@@ -71,6 +71,8 @@ t.test('what follows a sensitive name is masked in a command', async (t) => {
   ];
   await host.asOperator(`sandbox-exec true named ${pairs.map(([typed]) => quote(typed)).join(' ')}`);
   t.same((await launchOf('named')).command, ['true', 'named', ...pairs.map(([, logged]) => logged)]);
+  await host.asOperator('sandbox-exec TOKEN=needle mistyped --token');
+  t.same((await launchOf('mistyped')).command, ['TOKEN=***', 'mistyped', '--token']);
 });
 
 t.test("an id tells one launch's story", async (t) => {
