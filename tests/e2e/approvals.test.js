@@ -71,6 +71,9 @@ t.test('a held request never arrives', async (t) => {
   const endings = {
     'after a denial': async ({ id, ending }) => {
       t.not((await host.inSandbox(`agentguard approvals approve ${id}`)).code, 0, 'the agent cannot approve');
+      const connect = `node -e "net.connect('/run/agentguard/relay-default/control.sock', process.exit)"`;
+      await host.must(connect);
+      t.match((await host.run(connect, { user: 'ai-sandbox' })).stderr, 'EACCES', 'nor, without the view, connect');
       await answer(`deny ${id}`);
       t.equal(await ending, '403');
       t.match(await lastDecision(), { reason: 'ask-denied', by: 'op', rule: MERGE });
