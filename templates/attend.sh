@@ -48,6 +48,8 @@ forward() {
 
 attend() {
   local child signal to_witness='' status interrupted=yes
+  # bash takes half a megabyte when it first reaps a job. With the memory limit reached, that would get it killed.
+  [[ $memory_from == - ]] || { : & wait "$!"; }
   # Until the command is under way, a signal ends this shell and the command with it.
   {
     # Ignored so that bubblewrap outlives them. env gives the command their defaults back.

@@ -140,7 +140,13 @@ t.test('a hog and a storm are stopped at their limits, while the operator goes o
   t.match(hog, { code: 137, stdout: /^$/, stderr: /the memory limit of 64 MiB ended the command/ });
   t.equal(own.stdout, 'fed\n');
   t.match((await linesOf('fed'))[1], { code: 137, limits: ['memory'] });
-  t.match((await host.inSandbox('head -c 300M /dev/zero >/tmp/fill')).stderr, /memory limit/, 'files in memory count');
+  // They outlast the command for a moment, in which the shell that reports must not be killed too.
+  for (let round = 0; round < 8; round++)
+    t.match(
+      (await host.inSandbox('head -c 300M /dev/zero >/tmp/fill')).stderr,
+      /memory limit/,
+      'files in memory count',
+    );
   const storm = await host.inSandbox(FORK_STORM);
   t.match(storm, { stdout: /\n2\d\n$/, stderr: /limit of 30 processes was reached/ });
   t.match((await linesOf('seq 100'))[1], { limits: ['processes'] });
