@@ -1,7 +1,7 @@
 import t from 'tap';
 import { EVIL } from '../testbed/addresses.js';
 import { Host } from '../testbed/host.js';
-import { relayPid } from '../testbed/relay-use.js';
+import { restartRelay } from '../testbed/inspection.js';
 import { quote } from '../testbed/shell.js';
 
 const host = await Host.installed(t);
@@ -38,8 +38,7 @@ t.test('a restart of the relay leaves the exit code alone', async (t) => {
     'curl -s https://cdn.test; touch ~/denied; until [ -e ~/go ]; do sleep 0.05; done; exit 9',
   );
   await host.until('test -e ~ai-sandbox/denied');
-  await host.must(`kill -KILL ${await relayPid(host)}`);
-  await until('sandbox-exec true');
+  await restartRelay(host);
   await host.must('touch ~ai-sandbox/go');
   t.match(await running, { code: 9, stderr: /^sandbox-exec: something was blocked/ });
 });

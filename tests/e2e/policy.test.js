@@ -1,5 +1,6 @@
 import t from 'tap';
 import { CLI, Host } from '../testbed/host.js';
+import { restartRelay } from '../testbed/inspection.js';
 import { relayPid } from '../testbed/relay-use.js';
 
 const host = await Host.installed(t);
@@ -46,8 +47,7 @@ t.test('an edit by hand takes effect, and a bad one leaves the last good policy'
   await host.until('sandbox-exec curl -f https://other.test');
   await host.must(`printf 'version: 1\\ndefault: allow\\nallow: [a..b]\\n' >${POLICY}`);
   await host.until('grep "last good" /run/agentguard/keeper.log');
-  await host.must('pkill -KILL -u egress-relay');
-  await host.until('sandbox-exec curl -f https://other.test');
+  await restartRelay(host, 'https://other.test');
   t.notOk(await reaches('evil.test'), 'through a restart of the relay too');
   for (const command of ['status', 'policy show', 'allow x.example']) {
     t.match(await host.asOperator(`agentguard ${command}`), { code: 1, stderr: /policy\.yaml:3: "a\.\.b"/ }, command);
