@@ -1,6 +1,6 @@
 // Bundles src/ into dist/. Every library goes into the bundle, so an install needs no node_modules.
 
-import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import standaloneCode from 'ajv/dist/standalone/index.js';
@@ -27,7 +27,7 @@ async function load(source) {
 }
 
 const validators = {};
-for (const source of ['src/policy/validator.ts', 'src/snapshots/validator.ts']) {
+for (const source of ['src/policy/file/validator.ts', 'src/snapshots/validator.ts']) {
   const { ajv, validate } = await load(source);
   validators[resolve(common.absWorkingDir, source)] = standaloneCode(ajv, validate);
 }
@@ -71,4 +71,8 @@ const { shippedFiles } = await load('src/cli/reference/shipped.ts');
 for (const [name, content] of Object.entries(shippedFiles()))
   writeFileSync(`${common.absWorkingDir}dist/${name}`, content);
 writeFileSync(`${common.absWorkingDir}dist/LICENSES.txt`, licencesOf([...bundles, libraries]));
+copyFileSync(
+  `${common.absWorkingDir}node_modules/@koromix/koffi-linux-${process.arch}/linux_${process.arch}/koffi.node`,
+  `${common.absWorkingDir}dist/koffi-${process.arch}.node`,
+);
 chmodSync(`${common.absWorkingDir}dist/cli.js`, 0o755);

@@ -146,7 +146,7 @@ stop_unit() {
 stop_group() {
   kill -TERM "-$1" 2>/dev/null
   for _ in $(seq 40); do
-    grep -qs supervise "/proc/$1/cmdline" || break
+    grep -qs -e supervise -e restart-loop "/proc/$1/cmdline" || break
     sleep 0.05
   done
   kill -KILL "-$1" 2>/dev/null
@@ -158,7 +158,7 @@ stop_services() {
     if present "$link"; then step "stop ${link##*/}" stop_unit "${link##*/}"; fi
   done
   # shellcheck disable=SC2013 # these paths hold no spaces
-  for file in $(grep -lszFx "$program/templates/supervise.sh" /proc/[0-9]*/cmdline); do
+  for file in $(grep -lszFx -e "$program/templates/program/restart-loop.sh" -e "$program/templates/supervise.sh" /proc/[0-9]*/cmdline); do
     process=${file%/cmdline}
     [ "$(stat -c %u "$process" 2>/dev/null)" = 0 ] || continue
     [ "$(head -z -n 1 "$file" | tr -d '\0')" = /bin/bash ] || continue

@@ -61,7 +61,7 @@ close_sockets() {
   done
   ((${#fresh[@]})) || return 0
   for settings in "$state"/profiles/*/launch.conf; do
-    # shellcheck source=templates/launch.conf
+    # shellcheck source=templates/launch/launch.conf
     source "$settings" && entries+=(-m "user:$sandbox_uid:---")
   done
   : >"$runtime/sockets.closed"
@@ -106,7 +106,7 @@ handle_events() {
   if [[ $flushed ]] || ((recheck > 0 && recheck-- % 3 == 1)); then restore_table; fi
 }
 
-mapfile -t host_sockets <"$program/templates/host-sockets"
+mapfile -t host_sockets <"$program/templates/firewall/host-sockets"
 [[ -d $runtime ]] || mkdir -m 755 "$runtime"
 rm -f "$runtime/keeper.fifo" "$runtime/sockets.closed"
 mkfifo -m 600 "$runtime/keeper.fifo"

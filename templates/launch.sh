@@ -9,7 +9,7 @@ readonly templates=${0%/*} profile=$1 sudo_pid=$2
 shift 2
 wanted=${AGENTGUARD_CWD:-$PWD}
 run_id=
-# shellcheck source=templates/launch.conf
+# shellcheck source=templates/launch/launch.conf
 source "$profile/launch.conf" || exit 125
 # shellcheck source=templates/attend.sh
 source "$templates/attend.sh" || exit 125

@@ -40,7 +40,7 @@ open_passages() {
 
 seal_passages() {
   local bwrap directory entry
-  # shellcheck source=templates/launch.conf
+  # shellcheck source=templates/launch/launch.conf
   source "${record%/*/*}/launch.conf"
   [[ ! $bwrap && -e $record/passages ]] || return 0
   : >"$record/sealing"

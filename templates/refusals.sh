@@ -30,7 +30,7 @@ collect_refusals() {
   listing=$(list_refusals)
   printf -v now '%(%s)T' -1
   if [[ -v listed[$1] && $listing != "${listed[$1]}" ]]; then
-    # shellcheck source=templates/launch.conf
+    # shellcheck source=templates/launch/launch.conf
     source "$1/launch.conf" || return
     printf 'refusals 1 %s\nat %s\n%s\nat %s\n%s\nend\n' "$sandbox_uid" "${listed_at[$1]}" "${listed[$1]}" "$now" "$listing" |
       hand_to_relay "$inbox/refusals" || return

@@ -20,7 +20,7 @@ readonly desk=$profile/launches
 # In hundredths of a second: from TERM to KILL, and how long one of verify's launches may last.
 readonly grace=500 trial_time=30000
 run_id='' run_operator='' run_base=''
-# shellcheck source=templates/launch.conf
+# shellcheck source=templates/launch/launch.conf
 source "$profile/launch.conf" || exit
 # shellcheck source=templates/cgroups.sh
 source "$templates/cgroups.sh" || exit
@@ -60,7 +60,7 @@ open_desk() {
 
 # An install may have changed the operators, or made the account anew.
 follow_settings() {
-  # shellcheck source=templates/launch.conf
+  # shellcheck source=templates/launch/launch.conf
   [[ $profile/launch.conf -nt $desk/registrar ]] && source "$profile/launch.conf" && open_desk
 }
 

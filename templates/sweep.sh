@@ -44,7 +44,7 @@ sweep() {
   local rounds=0
   [[ ${launches[$1]-} ]] && ((SECONDS >= ${next_cue[$1]-0})) && cue "$1"
   if has_stirred "$1"; then
-    # shellcheck source=templates/launch.conf
+    # shellcheck source=templates/launch/launch.conf
     source "$1/launch.conf" || return
     cue "$1"
     # More than once: a look at /proc misses a process that forks and whose parent ends meanwhile. With the view
@@ -55,7 +55,7 @@ sweep() {
   fi
   ((${looks_left[$1]-0} > 0 && SECONDS >= ${next_look[$1]-0})) || return 0
   looks_left[$1]=$((${looks_left[$1]} - 1))
-  # shellcheck source=templates/launch.conf
+  # shellcheck source=templates/launch/launch.conf
   source "$1/launch.conf" || return
   [[ $bwrap ]] && cue "$1"
   while end_strays "$1" "$sandbox_uid"; do

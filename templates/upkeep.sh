@@ -26,7 +26,7 @@ keep_workspaces() {
     tidy_workspaces "$1" {events}>&- &
     tidiers[$1]=$!
   fi
-  # shellcheck source=templates/launch.conf
+  # shellcheck source=templates/launch/launch.conf
   source "$1/launch.conf"
   [[ $bwrap ]] && return
   for record in "${records[@]}"; do

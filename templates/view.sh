@@ -46,7 +46,7 @@ confine_to_view() {
     *) [[ -d $directory && -x $directory ]] && confinement+=(--tmpfs "$directory") ;;
     esac
   done
-  [[ $resolver_file ]] && confinement+=(--symlink "$templates/resolv.conf" "$resolver_file")
+  [[ $resolver_file ]] && confinement+=(--symlink "$templates/sandbox/resolv.conf" "$resolver_file")
   confinement+=(--bind "$sandbox_home" "$sandbox_home")
   [[ $run_id ]] && confinement+=(--ro-bind "$profile/trust" "$profile/trust")
   [[ ${granted[0]} ]] && bind_workspaces
@@ -57,7 +57,7 @@ confine_to_view() {
 
 check_sockets() {
   local sockets path
-  mapfile -t sockets <"$templates/host-sockets" || refuse 'the install is incomplete.'
+  mapfile -t sockets <"$templates/firewall/host-sockets" || refuse 'the install is incomplete.'
   for path in "${sockets[@]}"; do
     [[ -d $path && -x $path || -S $path && -w $path ]] && refuse "$path is open to the sandbox."
   done

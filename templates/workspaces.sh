@@ -84,7 +84,7 @@ hand_over() {
   local record entry has_new_repository=
   for record in "${records[@]}"; do
     read_grant "$record"
-    [[ $access == write && ($size == small || $SECONDS -ge 3) ]] || continue
+    [[ $access == write ]] || continue
     enter_exactly "$workspace" || continue
     while IFS= read -r -d '' entry; do [[ ${entry%% *} == "$agent" ]] && has_new_repository=yes; done < <(widen)
   done

@@ -1,8 +1,8 @@
 import { createReadStream } from 'node:fs';
 import { codeOf, quoted, usageProblem } from '../host/problem.js';
 import { MAX_FILE } from '../policy/bounds.js';
-import { parseList } from '../policy/list-file.js';
-import type { Rule } from '../policy/rule.js';
+import { parseList } from '../policy/lists/list-file.js';
+import type { Rule } from '../policy/rules/rule.js';
 import { warn } from './output.js';
 
 const CAUSES: Record<string, string> = {

@@ -5,7 +5,7 @@ import { type LaunchLine, LaunchReader, loggedProfiles } from '../logs/launches.
 import { type Filter, type Log, LogReader } from '../logs/reader.js';
 import { parseSince } from '../logs/since.js';
 import { Story } from '../logs/story.js';
-import { parseHost } from '../policy/target.js';
+import { parseHost } from '../policy/rules/target.js';
 import { count, warn } from './output.js';
 import { chosenProfile, type ProfileOption, profileOption } from './profile-option.js';
 

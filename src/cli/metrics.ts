@@ -1,6 +1,6 @@
 import { profilePaths } from '../host/paths.js';
 import type { Health, ProfileStatus } from '../install/health.js';
-import { readTotals, totalsPathOf } from '../relay/totals.js';
+import { readTotals, totalsPathOf } from '../relay/log/totals.js';
 
 type Sample = [value: number | boolean, labels?: Record<string, string>];
 

@@ -3,7 +3,7 @@
 import { mkdtempSync, rmdirSync, unlinkSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { Option } from 'commander';
-import { remove } from '../host/files.js';
+import { remove } from '../host/files/files.js';
 import { readInput } from './input.js';
 import { becomeRoot, isRoot } from './root.js';
 

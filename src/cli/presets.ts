@@ -3,12 +3,12 @@ import { type Account, findAccount, isOurAccount } from '../host/accounts.js';
 import { Problem } from '../host/problem.js';
 import type { Grant } from '../install/context.js';
 import { readReceipt } from '../install/receipt.js';
-import { parseRule } from '../policy/parse-rule.js';
 import { type Policy, PRESET_NAMES, type PresetName } from '../policy/policy.js';
 import { parsePresetName } from '../policy/preset-name.js';
+import { parseRule } from '../policy/rules/parse-rule.js';
 import { askerFor, callersAsker } from '../presets/asker.js';
 import { type Clients, isIndexPreset } from '../presets/recorded.js';
-import { Resolver, systemLookUp } from '../relay/resolve.js';
+import { Resolver, systemLookUp } from '../relay/upstream/resolve.js';
 import { warn } from './output.js';
 import { isRoot } from './root.js';
 

@@ -1,25 +1,25 @@
 import { Command } from 'commander';
 import { packageVersion } from '../host/package.js';
 import { printable } from '../host/problem.js';
-import { addApprovals } from './approvals.js';
-import { addCa } from './ca.js';
 import { withExamples } from './command.js';
-import { addCompletion } from './completion.js';
-import { addExplain } from './explain.js';
-import { addInstall } from './install.js';
-import { addLearn } from './learn.js';
-import { addLogs } from './logs.js';
-import { addPolicy } from './policy.js';
-import { addProfileCommands } from './profile.js';
-import { addRollback } from './rollback.js';
-import { addRuleCommands } from './rules.js';
-import { addRun } from './run.js';
-import { addSecret } from './secret.js';
-import { addSnapshot } from './snapshot.js';
-import { addStatus } from './status.js';
-import { addSync } from './sync.js';
-import { addVerify } from './verify.js';
-import { addWorkspace } from './workspace.js';
+import { addApprovals } from './commands/approvals.js';
+import { addCa } from './commands/ca.js';
+import { addCompletion } from './commands/completion.js';
+import { addExplain } from './commands/explain.js';
+import { addInstall } from './commands/install.js';
+import { addLearn } from './commands/learn.js';
+import { addLogs } from './commands/logs.js';
+import { addPolicy } from './commands/policy.js';
+import { addProfileCommands } from './commands/profile.js';
+import { addRollback } from './commands/rollback.js';
+import { addRuleCommands } from './commands/rules.js';
+import { addRun } from './commands/run.js';
+import { addSecret } from './commands/secret.js';
+import { addSnapshot } from './commands/snapshot.js';
+import { addStatus } from './commands/status.js';
+import { addSync } from './commands/sync.js';
+import { addVerify } from './commands/verify.js';
+import { addWorkspace } from './commands/workspace.js';
 
 export function createProgram(): Command {
   const program = new Command('agentguard')

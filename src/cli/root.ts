@@ -1,6 +1,6 @@
-import { withLock } from '../host/lock.js';
+import { withLock } from '../host/files/lock.js';
 import { Problem } from '../host/problem.js';
-import { type Command, findProgram, handOver, tryRun } from '../host/run.js';
+import { type Command, findProgram, handOver, tryRun } from '../host/programs/run.js';
 import { clearDeadRuns } from '../runs/clear.js';
 import { tell } from './output.js';
 

@@ -7,7 +7,7 @@ import { everyOperator, profileOf } from '../host/site.js';
 import { requireReceipt } from '../install/receipt.js';
 import { readNameServer } from '../policy/name-server.js';
 import { LIMIT_PARSERS, type Limits } from '../policy/resources.js';
-import type { Rule } from '../policy/rule.js';
+import type { Rule } from '../policy/rules/rule.js';
 import { parseProxyUrl } from '../policy/settings.js';
 import { placesOf, programOf } from '../runs/caller.js';
 import { environmentOf, parseEnvFile } from '../runs/environment.js';

@@ -1,4 +1,4 @@
-import { listingOf, listTable } from '../host/nft.js';
+import { listingOf, listTable } from './nft.js';
 import { TABLE, TWIN } from './ruleset.js';
 
 /**

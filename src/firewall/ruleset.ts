@@ -1,9 +1,9 @@
 import { proxyValues } from '../host/external-proxy.js';
-import { checkRuleset } from '../host/nft.js';
 import { LAUNCH_CHECK, PROXY, type Profile, type Site, STAND_IN_ADDRESS } from '../host/site.js';
 import { render } from '../host/templates.js';
 import type { Policy } from '../policy/policy.js';
 import { LABELS } from './labels.js';
+import { checkRuleset } from './nft.js';
 
 export const TABLE = 'agentguard_egress';
 /** The same rules in a table that belongs to the keeper's nft process, which `nft flush ruleset` passes over. */
@@ -41,8 +41,8 @@ export function renderRulesets(
     standIn: STAND_IN_ADDRESS,
   };
   return {
-    plain: render('egress.nft', { ...values, table: names.plain }),
-    twin: render('egress.nft', { ...values, table: names.twin, owned: true }),
+    plain: render('firewall/egress.nft', { ...values, table: names.plain }),
+    twin: render('firewall/egress.nft', { ...values, table: names.twin, owned: true }),
   };
 }
 

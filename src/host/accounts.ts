@@ -1,6 +1,6 @@
-import { ACCOUNT_MARK } from './marks.js';
+import { ACCOUNT_MARK } from './files/marks.js';
 import { quoted, usageProblem } from './problem.js';
-import { run, tryRun } from './run.js';
+import { run, tryRun } from './programs/run.js';
 import type { Identity } from './site.js';
 
 export interface Account extends Identity {

@@ -1,7 +1,7 @@
-import { exists } from './files.js';
+import { exists } from './files/files.js';
 import { paths, profilePaths } from './paths.js';
 import { processesOf, processFile } from './processes.js';
-import { run } from './run.js';
+import { run } from './programs/run.js';
 
 export interface Launch {
   /** Of its sudo: a signal sent there reaches the command. */

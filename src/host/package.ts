@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { readText } from './files.js';
+import { readText } from './files/files.js';
 
 function rootAbove(directory: string): string {
   if (existsSync(join(directory, 'templates'))) return directory;

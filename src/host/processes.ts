@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { Problem } from './problem.js';
-import { tryRun } from './run.js';
+import { tryRun } from './programs/run.js';
 import type { Identity } from './site.js';
 import { waitUntil } from './wait.js';
 

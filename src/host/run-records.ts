@@ -1,6 +1,6 @@
 // The receipt of a run. It is written before anything else is made for the run, and deleted after all of that.
 import fs from 'node:fs';
-import { beside, exists, listDirectory, readText, remove, rootOwned, writeAtomically } from './files.js';
+import { beside, exists, listDirectory, readText, remove, rootOwned, writeAtomically } from './files/files.js';
 import { paths, profilePaths, RUN_PREFIX } from './paths.js';
 import { processFile } from './processes.js';
 import { range } from './range.js';

@@ -1,4 +1,4 @@
-import { readText } from './files.js';
+import { readText } from './files/files.js';
 
 export interface Listener {
   protocol: 'tcp' | 'udp';

@@ -1,9 +1,9 @@
 // useradd and userdel leave the last version of each account file as FILE-, where our names would outlive a rollback.
 
 import fs from 'node:fs';
-import { exists, readBytes, remove } from '../host/files.js';
+import { exists, readBytes, remove } from '../host/files/files.js';
 import { paths } from '../host/paths.js';
-import { run } from '../host/run.js';
+import { run } from '../host/programs/run.js';
 
 const FILES = ['passwd', 'group', 'shadow', 'gshadow', 'subuid', 'subgid'];
 

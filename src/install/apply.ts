@@ -1,4 +1,4 @@
-import { beside, readText, remove, rootOwned, writeAtomically } from '../host/files.js';
+import { beside, readText, remove, rootOwned, writeAtomically } from '../host/files/files.js';
 import { packageVersion } from '../host/package.js';
 import { paths } from '../host/paths.js';
 import { messageOf, Problem } from '../host/problem.js';

@@ -4,16 +4,16 @@ import { RELAY_FEATURES } from '../host/external-proxy.js';
 import { type Launch, launchesOf } from '../host/launches.js';
 import { paths, profilePaths } from '../host/paths.js';
 import { Problem, REPAIR } from '../host/problem.js';
-import { tryRun } from '../host/run.js';
+import { tryRun } from '../host/programs/run.js';
 import { runRecords } from '../host/run-records.js';
-import { initOf, KEEPER } from '../host/services.js';
+import { initOf, KEEPER } from '../host/services/services.js';
 import { type ExternalProxy, operatorsOf, type Profile, type Site } from '../host/site.js';
 import { listeners } from '../host/sockets.js';
 import { RULE_LISTS, type RuleList, type Verdict } from '../policy/policy.js';
-import { readPolicyFile } from '../relay/policy-source.js';
+import { readPolicyFile } from '../relay/control/policy-source.js';
 import { readEnforced } from '../relay/settings.js';
 import { listWorkspaces, type Workspace } from '../workspaces/records.js';
-import { checkNotRefused } from './limits.js';
+import { checkNotRefused } from './enforce/limits.js';
 import type { Receipt } from './receipt.js';
 
 export interface ProfileStatus {

@@ -1,7 +1,7 @@
 // What a rollback keeps lies where only root can read it, because the UIDs that own it are free to be reused.
 import fs from 'node:fs';
-import { exists, listDirectory, remove, rootOwned, setAccess } from '../host/files.js';
-import { move } from '../host/move.js';
+import { exists, listDirectory, remove, rootOwned, setAccess } from '../host/files/files.js';
+import { move } from '../host/files/move.js';
 import { paths } from '../host/paths.js';
 import type { Attempt } from './attempt.js';
 

@@ -1,8 +1,7 @@
 import { DEFAULT_PROFILE } from '../host/paths.js';
 import { Problem } from '../host/problem.js';
 import type { Context, InstallRequest, PlannedPolicy } from './context.js';
-import { namedRoots } from './named-roots.js';
-import { preflight } from './preflight.js';
+import { namedRoots } from './enforce/named-roots.js';
 import { readReceipt } from './receipt.js';
 import type { Step } from './step.js';
 import { externalCaFile } from './steps/external-proxy.js';
@@ -16,7 +15,8 @@ import { sockets } from './steps/sockets.js';
 import { sudoers } from './steps/sudoers.js';
 import { trust } from './steps/trust.js';
 import { wrapper } from './steps/wrapper.js';
-import { survey } from './survey.js';
+import { preflight } from './survey/preflight.js';
+import { survey } from './survey/survey.js';
 
 export interface Plan {
   context: Context;

@@ -1,16 +1,16 @@
 // A profile comes and goes by the same plan as an install, made for a site with one profile more or less.
 
-import { exists, remove, removeTree, rootOwned, setAccess } from '../host/files.js';
+import { exists, remove, removeTree, rootOwned, setAccess } from '../host/files/files.js';
 import { logMissingExits } from '../host/launches.js';
 import { paths, profilePaths } from '../host/paths.js';
 import { Problem } from '../host/problem.js';
 import { endProcesses } from '../host/processes.js';
-import { relayService } from '../host/services.js';
+import { relayService } from '../host/services/services.js';
 import type { Profile } from '../host/site.js';
 import { logFiles, profileOfLog } from '../logs/files.js';
 import { applyPlan } from './apply.js';
 import type { InstallRequest } from './context.js';
-import { removeCgroups } from './limits.js';
+import { removeCgroups } from './enforce/limits.js';
 import { makePlan, type Plan } from './plan.js';
 import { type Change, type Receipt, requireReceipt, subjectOf, writeReceipt } from './receipt.js';
 import { ourAccount, undo } from './undo.js';

@@ -1,4 +1,4 @@
-import { type Access, readText, rootOwned, writeAtomically } from '../host/files.js';
+import { type Access, readText, rootOwned, writeAtomically } from '../host/files/files.js';
 import { paths } from '../host/paths.js';
 import { Problem, REPAIR } from '../host/problem.js';
 import type { Identity, Site } from '../host/site.js';

@@ -1,10 +1,10 @@
-import { beside, exists } from '../host/files.js';
-import { isOurDirectory } from '../host/marks.js';
-import { removeUntrusted } from '../host/move.js';
+import { beside, exists } from '../host/files/files.js';
+import { isOurDirectory } from '../host/files/marks.js';
+import { removeUntrusted } from '../host/files/move.js';
 import { paths } from '../host/paths.js';
 import { endProcesses } from '../host/processes.js';
-import { reloadUnits } from '../host/systemd.js';
-import { cgroupRemoval } from './limits.js';
+import { reloadUnits } from '../host/services/systemd.js';
+import { cgroupRemoval } from './enforce/limits.js';
 import { type Change, type Receipt, subjectOf } from './receipt.js';
 import { ourAccount, type Undo, undo } from './undo.js';
 

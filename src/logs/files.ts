@@ -1,5 +1,5 @@
 import { basename, dirname } from 'node:path';
-import { inspect, listDirectory } from '../host/files.js';
+import { inspect, listDirectory } from '../host/files/files.js';
 import { DEFAULT_PROFILE, paths } from '../host/paths.js';
 
 /** The files of every log. The relay could put a link in the place of the launches' directory. */

@@ -1,7 +1,7 @@
 // The log that templates/launch-log.sh writes: one file for each profile and run.
 
 import { readdirSync } from 'node:fs';
-import { unlessMissing } from '../host/files.js';
+import { unlessMissing } from '../host/files/files.js';
 import { paths } from '../host/paths.js';
 import { codeOf, Problem } from '../host/problem.js';
 import type { Unreadable } from './line.js';

@@ -1,4 +1,4 @@
-import { LOG_VERSION, type Logged } from '../relay/decision-log.js';
+import { LOG_VERSION, type Logged } from '../relay/log/decision-log.js';
 
 /** One line of a log, as it was stored. */
 export interface Line extends Logged {

@@ -1,10 +1,10 @@
 import { isIP } from 'node:net';
 import { decide, decideLookUp, guard, hasPathRules } from '../policy/decide.js';
 import { type IndexedPolicy, indexPolicy, type Policy } from '../policy/policy.js';
-import { isWebPort } from '../policy/rule.js';
-import { authorityOf } from '../policy/target.js';
-import { isLookUpNoise, type Surroundings } from '../relay/look-up-noise.js';
-import { isProposable } from '../relay/proposable.js';
+import { isWebPort } from '../policy/rules/rule.js';
+import { authorityOf } from '../policy/rules/target.js';
+import { isProposable } from '../relay/admit/proposable.js';
+import { isLookUpNoise, type Surroundings } from '../relay/dns/look-up-noise.js';
 import { Largest } from './largest.js';
 import { countOf, type Line } from './line.js';
 

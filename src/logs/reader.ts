@@ -1,4 +1,4 @@
-import { refusalLogOf } from '../relay/decision-log.js';
+import { refusalLogOf } from '../relay/log/decision-log.js';
 import { type Line, parseLine, type Unreadable } from './line.js';
 import { RotatedFile } from './rotated-file.js';
 

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
-import { unlessMissing } from '../host/files.js';
+import { unlessMissing } from '../host/files/files.js';
 import { codeOf, Problem } from '../host/problem.js';
-import { ROTATION } from '../relay/decision-log.js';
+import { ROTATION } from '../relay/log/decision-log.js';
 
 /** Far above any line that the relay writes. */
 const CHUNK = 64 * 1024;

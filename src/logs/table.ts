@@ -1,7 +1,7 @@
 import { printable } from '../host/problem.js';
-import { authorityOf } from '../policy/target.js';
+import { authorityOf } from '../policy/rules/target.js';
 import { adviceFor } from '../relay/advice.js';
-import { isHeld } from '../relay/decision-log.js';
+import { isHeld } from '../relay/log/decision-log.js';
 import { countOf, type Line } from './line.js';
 
 /** Fixed, so that a row can be printed as soon as it is read. */

@@ -1,5 +1,5 @@
 // Sizes, times and counts, as a policy and the flags of a run write them.
-import { RuleProblem } from './parse-rule.js';
+import { RuleProblem } from './rules/parse-rule.js';
 
 const BYTES: Record<string, number> = { '': 1, k: 2 ** 10, m: 2 ** 20, g: 2 ** 30, t: 2 ** 40 };
 const SECONDS: Record<string, number> = { '': 1, s: 1, m: 60, h: 3600, d: 86_400 };

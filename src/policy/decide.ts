@@ -1,9 +1,9 @@
-import { bitsOf, reachOf, unwrap } from './address.js';
-import { isAmbiguous, mayMatch, surelyMatches } from './path.js';
 import type { HostLimit, IndexedPolicy, Policy, Verdict } from './policy.js';
-import { isWebPort, type Rule } from './rule.js';
-import type { RuleSet } from './rule-set.js';
-import type { Host, Target } from './target.js';
+import { bitsOf, reachOf, unwrap } from './rules/address.js';
+import { isAmbiguous, mayMatch, surelyMatches } from './rules/path.js';
+import { isWebPort, type Rule } from './rules/rule.js';
+import type { RuleSet } from './rules/rule-set.js';
+import type { Host, Target } from './rules/target.js';
 
 /** Stable: these codes stand in logs and in JSON output. */
 export type Reason =

@@ -1,5 +1,5 @@
-import { RuleProblem } from './parse-rule.js';
-import { authorityOf, parseAuthority, parseHost, type Target } from './target.js';
+import { RuleProblem } from './rules/parse-rule.js';
+import { authorityOf, parseAuthority, parseHost, type Target } from './rules/target.js';
 
 /** Reads an address, with a port or without. A name cannot serve: nothing could look it up. */
 export function parseNameServer(text: string): Target | undefined {

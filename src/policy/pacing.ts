@@ -1,9 +1,9 @@
 // The keys of a policy that make a request wait: `approvals` and `rateLimits`.
 import { parseDuration, parseSize } from './amounts.js';
-import { RuleProblem } from './parse-rule.js';
+import type { Reader } from './file/source.js';
 import { type ApprovalSettings, EMPTY_POLICY, type HostLimit, MEASURES, type Policy } from './policy.js';
+import { RuleProblem } from './rules/parse-rule.js';
 import { parseHostRule } from './settings.js';
-import type { Reader } from './source.js';
 
 interface WrittenLimit {
   host: string;

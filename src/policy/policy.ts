@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Limits } from './resources.js';
-import type { Rule } from './rule.js';
-import { RuleSet } from './rule-set.js';
+import type { Rule } from './rules/rule.js';
+import { RuleSet } from './rules/rule-set.js';
 
 export const POLICY_VERSION = 1;
 

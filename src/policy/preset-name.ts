@@ -1,6 +1,6 @@
-import { RuleProblem } from './parse-rule.js';
+import { likelyWord } from './file/suggest.js';
 import { PRESET_NAMES, type PresetName } from './policy.js';
-import { likelyWord } from './suggest.js';
+import { RuleProblem } from './rules/parse-rule.js';
 
 export function parsePresetName(written: string): PresetName {
   const name = PRESET_NAMES.find((known) => known === written.trim().toLowerCase());

@@ -1,5 +1,5 @@
 import { parseDuration, parseSize } from './amounts.js';
-import { RuleProblem } from './parse-rule.js';
+import { RuleProblem } from './rules/parse-rule.js';
 
 /** What the commands of a profile may use together, and how long each may last. */
 export interface Limits {

@@ -1,8 +1,8 @@
 // The values in a policy that are not rules.
 import { isAbsolute } from 'node:path';
-import { parseRule, RuleProblem } from './parse-rule.js';
-import type { Rule } from './rule.js';
-import { authorityOf, parseAuthority } from './target.js';
+import { parseRule, RuleProblem } from './rules/parse-rule.js';
+import type { Rule } from './rules/rule.js';
+import { authorityOf, parseAuthority } from './rules/target.js';
 
 /** A rule for a list that names hosts and cannot tell their paths apart. */
 export function parseHostRule(written: string): Rule {

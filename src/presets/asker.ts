@@ -1,7 +1,7 @@
 import { dirname } from 'node:path';
 import type { Account } from '../host/accounts.js';
 import { Problem } from '../host/problem.js';
-import { asUser, type Command, tryRun } from '../host/run.js';
+import { asUser, type Command, tryRun } from '../host/programs/run.js';
 import { template } from '../host/templates.js';
 
 /** Looks at one user's settings, with that user's rights. */

@@ -1,7 +1,7 @@
 import { Problem } from '../host/problem.js';
-import { isLoopback, reachOf } from '../policy/address.js';
 import type { Candidate } from '../policy/decide.js';
-import { isLocalName, parseAuthority, type Target } from '../policy/target.js';
+import { isLoopback, reachOf } from '../policy/rules/address.js';
+import { isLocalName, parseAuthority, type Target } from '../policy/rules/target.js';
 import type { Asker, ClientSettings } from './asker.js';
 import { apt } from './clients/apt.js';
 import { cargo } from './clients/cargo.js';

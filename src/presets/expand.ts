@@ -1,17 +1,17 @@
 import { isIP } from 'node:net';
-import { readText } from '../host/files.js';
+import { readText } from '../host/files/files.js';
 import { packageFile } from '../host/package.js';
-import { parseHostPort, parseRule } from '../policy/parse-rule.js';
 import type { Policy, PresetEntry, PresetName } from '../policy/policy.js';
-import { ruleFor } from '../policy/rule.js';
-import { isLocalName } from '../policy/target.js';
+import { parseHostPort, parseRule } from '../policy/rules/parse-rule.js';
+import { ruleFor } from '../policy/rules/rule.js';
+import { isLocalName } from '../policy/rules/target.js';
 import type { Clients, Index } from './recorded.js';
 
 type Entry = Omit<PresetEntry, 'preset'>;
 
 /** npm and apt have no file: only the host's own settings name their index. */
 const listedRules = (preset: PresetName): string[] =>
-  readText(packageFile('templates', `preset-${preset}.txt`))?.match(/^[^#\s]+/gm) ?? [];
+  readText(packageFile('templates/policy', `preset-${preset}.txt`))?.match(/^[^#\s]+/gm) ?? [];
 
 export const isPublicIndex = (preset: PresetName, host: string): boolean => listedRules(preset).includes(`=${host}`);
 

@@ -1,5 +1,5 @@
 // What each package manager was set to when a command last asked. Root reads this, and never the operator's settings.
-import { readText } from '../host/files.js';
+import { readText } from '../host/files/files.js';
 import { profilePaths } from '../host/paths.js';
 import { Problem } from '../host/problem.js';
 import type { PresetName } from '../policy/policy.js';

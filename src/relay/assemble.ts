@@ -1,23 +1,23 @@
 import { profilePaths } from '../host/paths.js';
 import { Vault } from '../secrets/vault.js';
 import { RUN_KEY, storedAuthority } from '../trust/stored.js';
-import { Approvals } from './approvals.js';
-import { auditLogOf, DecisionLog, type Log } from './decision-log.js';
-import { Dialler } from './dialler.js';
-import type { NameServers } from './dns-upstream.js';
-import { Gate } from './gate.js';
+import { Approvals } from './admit/approvals.js';
+import { Gate } from './admit/gate.js';
+import type { LivePolicy } from './admit/live-policy.js';
+import { Notifier } from './admit/notifier.js';
+import { ledgerOf, RateLedger } from './admit/rate-ledger.js';
+import { Rates } from './admit/rates.js';
+import type { NameServers } from './dns/upstream.js';
 import { Leaves } from './inspect/leaves.js';
 import { postForm } from './inspect/token-request.js';
-import type { LivePolicy } from './live-policy.js';
-import { Notifier } from './notifier.js';
-import { ledgerOf, RateLedger } from './rate-ledger.js';
-import { Rates } from './rates.js';
+import { auditLogOf, DecisionLog, type Log } from './log/decision-log.js';
+import { scrubbed } from './log/scrubbed.js';
 import type { Relay } from './relay.js';
-import { Resolver, systemLookUp } from './resolve.js';
-import { scrubbed } from './scrubbed.js';
-import { ServerTrust } from './server-trust.js';
 import { readSettings } from './settings.js';
-import { Upstream } from './upstream.js';
+import { Dialler } from './upstream/dialler.js';
+import { Upstream } from './upstream/pool.js';
+import { Resolver, systemLookUp } from './upstream/resolve.js';
+import { ServerTrust } from './upstream/server-trust.js';
 
 /** Its standard input is the directory of its own profile's secrets, to which it has no other way. */
 const SECRETS = '/proc/self/fd/0';

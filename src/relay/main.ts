@@ -1,21 +1,21 @@
 import { once } from 'node:events';
-import { remove } from '../host/files.js';
+import { remove } from '../host/files/files.js';
 import { profilePaths } from '../host/paths.js';
 import { messageOf } from '../host/problem.js';
 import { STAND_IN_ADDRESS } from '../host/site.js';
 import { decideLookUp } from '../policy/decide.js';
+import { LivePolicy } from './admit/live-policy.js';
 import { served } from './advice.js';
 import { assemble, reload } from './assemble.js';
-import { type Controls, createControlServer } from './control.js';
-import { answerDns, type DnsSources } from './dns-answer.js';
-import { DnsServer } from './dns-server.js';
-import { NameServers } from './dns-upstream.js';
-import { logRefusals, receiveRefusals } from './kernel-refusals.js';
-import { listen } from './listeners.js';
-import { LivePolicy } from './live-policy.js';
-import { openLogs } from './open-logs.js';
+import { type Controls, createControlServer } from './control/server.js';
+import { answerDns, type DnsSources } from './dns/answer.js';
+import { DnsServer } from './dns/server.js';
+import { NameServers } from './dns/upstream.js';
+import { listen } from './listen/listeners.js';
+import { logRefusals, receiveRefusals } from './log/kernel-refusals.js';
+import { openLogs } from './log/open-logs.js';
+import { Watches } from './log/watches.js';
 import { readEnforced, readRunEnforced, readSettings } from './settings.js';
-import { Watches } from './watches.js';
 
 async function serve(profile: string): Promise<void> {
   if (process.getuid?.() === 0) throw new Error('the relay does not run as root');

@@ -1,10 +1,10 @@
 import type { Vault } from '../secrets/vault.js';
-import type { Approvals } from './approvals.js';
-import type { Dialler } from './dialler.js';
-import type { Gate } from './gate.js';
+import type { Approvals } from './admit/approvals.js';
+import type { Gate } from './admit/gate.js';
+import type { LivePolicy } from './admit/live-policy.js';
 import type { Leaves } from './inspect/leaves.js';
-import type { LivePolicy } from './live-policy.js';
-import type { Upstream } from './upstream.js';
+import type { Dialler } from './upstream/dialler.js';
+import type { Upstream } from './upstream/pool.js';
 
 /** What serving a connection needs of one profile's relay. */
 export interface Relay {

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { sha256 } from '../host/files.js';
+import { sha256 } from '../host/files/files.js';
 import { DEFAULT_PROFILE, profilePaths } from '../host/paths.js';
 import type { Ports } from '../host/site.js';
 import { EMPTY_POLICY, POLICY_VERSION, type Policy } from '../policy/policy.js';

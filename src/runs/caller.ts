@@ -4,9 +4,9 @@ import fs from 'node:fs';
 import { resolve } from 'node:path';
 import { packageFile } from '../host/package.js';
 import { Problem, quoted, usageProblem } from '../host/problem.js';
-import { tryRun } from '../host/run.js';
+import { tryRun } from '../host/programs/run.js';
 import type { Site } from '../host/site.js';
-import { isWithin } from '../host/view.js';
+import { isWithin } from '../view/hidden.js';
 import { checkEligible, homesOf } from '../workspaces/eligibility.js';
 import type { RunRequest } from './request.js';
 
@@ -58,6 +58,6 @@ export async function programOf(name: string): Promise<RunRequest['program']> {
   const candidates = name.includes('/') ? [resolve(name)] : path.split(':').map((place) => resolve(place, name));
   const found = candidates.find((file) => may(file, fs.constants.X_OK) && fs.statSync(file).isFile());
   if (!found || /^(\/usr)?\/s?bin\/[^/]+$/.test(found)) return { path, needs: '' };
-  const { stdout } = await tryRun(['env', `PATH=${path}`, '/bin/sh', packageFile('templates/locate.sh'), found]);
+  const { stdout } = await tryRun(['env', `PATH=${path}`, '/bin/sh', packageFile('templates/launch/locate.sh'), found]);
   return { path, needs: stdout };
 }

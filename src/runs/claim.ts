@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { freeLabel } from '../firewall/labels.js';
-import { exists, readText, rootOwned, writeAtomically } from '../host/files.js';
+import { exists, readText, rootOwned, writeAtomically } from '../host/files/files.js';
 import { paths, profilePaths, RUN_PREFIX } from '../host/paths.js';
 import type { Problem } from '../host/problem.js';
 import { RUN_UIDS, RUN_VERSION, type RunRecord, runRecords, stampOf, writeRunRecord } from '../host/run-records.js';
 import { accountOfProfile, type Site } from '../host/site.js';
-import { readIdentities } from '../install/identities.js';
-import { choosePorts } from '../install/ports.js';
+import { readIdentities } from '../install/survey/identities.js';
+import { choosePorts } from '../install/survey/ports.js';
 import type { RunRequest } from './request.js';
 
 const LAST_UID = `${paths.runtime}/last-run-uid`;

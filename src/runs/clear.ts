@@ -1,20 +1,20 @@
 // Takes a run off the host by its record alone, so that it serves a run that ended, failed to start or was killed.
 
 import { deleteAccount, findAccount } from '../host/accounts.js';
-import { revoke } from '../host/acl.js';
-import { exists, remove } from '../host/files.js';
+import { revoke } from '../host/files/acl.js';
+import { exists, remove } from '../host/files/files.js';
+import { removeUntrusted } from '../host/files/move.js';
 import { logMissingExits } from '../host/launches.js';
-import { removeUntrusted } from '../host/move.js';
 import { profilePaths, RUN_PREFIX } from '../host/paths.js';
 import { messageOf } from '../host/problem.js';
 import { endProcesses } from '../host/processes.js';
 import { damagedRuns, isAlive, pidOf, type RunRecord, removeRunRecord, runRecords } from '../host/run-records.js';
 import { accountOfProfile, type Identity } from '../host/site.js';
-import { hostSockets } from '../host/view.js';
 import { waitUntil } from '../host/wait.js';
+import { removeCgroups } from '../install/enforce/limits.js';
 import { keep } from '../install/kept.js';
-import { removeCgroups } from '../install/limits.js';
 import { clearScratch, ourAccount } from '../install/undo.js';
+import { hostSockets } from '../view/hidden.js';
 import { revokeAll } from '../workspaces/grant.js';
 import { deleteTables } from './tables.js';
 

@@ -4,11 +4,11 @@ import { once } from 'node:events';
 import { closeSync, openSync } from 'node:fs';
 import { paths, profilePaths } from '../host/paths.js';
 import { Problem } from '../host/problem.js';
-import { type Command, SYSTEM_PATH } from '../host/run.js';
+import { type Command, SYSTEM_PATH } from '../host/programs/run.js';
 import type { RunRecord } from '../host/run-records.js';
-import { relayService } from '../host/services.js';
+import { relayService } from '../host/services/services.js';
 import { waitUntil } from '../host/wait.js';
-import { relayStatus } from '../relay/control-client.js';
+import { relayStatus } from '../relay/control/client.js';
 
 const START_TIME = 60_000;
 const STOP_TIME = 3000;
@@ -78,7 +78,11 @@ const script = (name: string, argument: string): Command => [
 
 export function startRelay({ profile, base }: RunRecord): Companion {
   const inherited = base ? [openSync(profilePaths(base).secrets, 'r')] : [];
-  const relay = new Companion("the run's relay", script('supervise.sh', relayService(profile.name)), ...inherited);
+  const relay = new Companion(
+    "the run's relay",
+    script('program/restart-loop.sh', relayService(profile.name)),
+    ...inherited,
+  );
   for (const descriptor of inherited) closeSync(descriptor);
   return relay;
 }

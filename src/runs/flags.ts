@@ -1,9 +1,9 @@
 // The values of a run's flags, most of which have the names and meanings of awf's.
 import { quoted, usageProblem } from '../host/problem.js';
 import { range } from '../host/range.js';
-import { parseHostPort, parseRule } from '../policy/parse-rule.js';
-import { exampleOf, type Rule } from '../policy/rule.js';
-import { RuleSet } from '../policy/rule-set.js';
+import { parseHostPort, parseRule } from '../policy/rules/parse-rule.js';
+import { exampleOf, type Rule } from '../policy/rules/rule.js';
+import { RuleSet } from '../policy/rules/rule-set.js';
 import { parseSecretHost, parseSecretName, parseValue } from '../secrets/parse.js';
 import type { RunSecret } from './request.js';
 

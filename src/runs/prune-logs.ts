@@ -1,4 +1,4 @@
-import { inspect, remove } from '../host/files.js';
+import { inspect, remove } from '../host/files/files.js';
 import { paths, RUN_PREFIX } from '../host/paths.js';
 import { runRecords } from '../host/run-records.js';
 import { logFiles, profileOfLog } from '../logs/files.js';

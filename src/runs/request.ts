@@ -1,7 +1,7 @@
 import { userInfo } from 'node:os';
 import type { PresetName } from '../policy/policy.js';
 import type { Limits } from '../policy/resources.js';
-import type { Rule } from '../policy/rule.js';
+import type { Rule } from '../policy/rules/rule.js';
 import type { Clients } from '../presets/recorded.js';
 
 export interface RunSecret {

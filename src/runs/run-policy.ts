@@ -1,6 +1,6 @@
-import { parseRule } from '../policy/parse-rule.js';
 import { EMPTY_POLICY, type Policy } from '../policy/policy.js';
-import type { Rule } from '../policy/rule.js';
+import { parseRule } from '../policy/rules/parse-rule.js';
+import type { Rule } from '../policy/rules/rule.js';
 import { expandPresets } from '../presets/expand.js';
 import type { RunRequest } from './request.js';
 

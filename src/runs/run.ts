@@ -1,27 +1,27 @@
 // The supervisor of one run: sets it up, attends its command, and takes it down.
 
 import { createAccount } from '../host/accounts.js';
-import { grant as grantEntry } from '../host/acl.js';
-import { Attendant } from '../host/attend.js';
 import { requireRelay } from '../host/external-proxy.js';
-import { exists } from '../host/files.js';
-import { withLock } from '../host/lock.js';
+import { grant as grantEntry } from '../host/files/acl.js';
+import { exists } from '../host/files/files.js';
+import { withLock } from '../host/files/lock.js';
 import { DEFAULT_PROFILE, paths } from '../host/paths.js';
 import { messageOf, Problem } from '../host/problem.js';
 import { endProcesses, processesOf } from '../host/processes.js';
-import { type Command, held, SYSTEM_PATH } from '../host/run.js';
+import { Attendant } from '../host/programs/forward-signals.js';
+import { type Command, held, SYSTEM_PATH } from '../host/programs/run.js';
 import { isAlive, type RunRecord } from '../host/run-records.js';
 import { type Profile, profileOf, type Site } from '../host/site.js';
-import { hostSockets } from '../host/view.js';
-import { applyLimits } from '../install/limits.js';
+import { applyLimits } from '../install/enforce/limits.js';
 import { requireReceipt } from '../install/receipt.js';
 import type { Policy } from '../policy/policy.js';
 import { readEnforced } from '../relay/settings.js';
+import { hostSockets } from '../view/hidden.js';
 import { grant } from '../workspaces/grant.js';
 import { claim } from './claim.js';
 import { clearDeadRuns, dismantle, together } from './clear.js';
 import { awaitRelay, type Companion, startRegistrar, startRelay } from './companions.js';
-import { furnishLaunch, furnishRelay, furnishTrust } from './furnish.js';
+import { furnishLaunch, furnishRelay, furnishTrust } from './files.js';
 import { pruneRunLogs } from './prune-logs.js';
 import type { RunRequest } from './request.js';
 import { runPolicy } from './run-policy.js';

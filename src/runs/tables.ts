@@ -1,15 +1,15 @@
 // Like a profile, a run has a plain table, which outlives its supervisor, and a twin, which outlives a flush.
 import { renderRulesets, runTables } from '../firewall/ruleset.js';
-import { remove } from '../host/files.js';
+import { remove } from '../host/files/files.js';
 import { profilePaths, RUN_PREFIX } from '../host/paths.js';
 import { Problem } from '../host/problem.js';
-import { run, tryRun } from '../host/run.js';
+import { run, tryRun } from '../host/programs/run.js';
 import type { RunRecord } from '../host/run-records.js';
 import type { Site } from '../host/site.js';
 import type { Policy } from '../policy/policy.js';
-import { askRelay } from '../relay/control-client.js';
+import { askRelay } from '../relay/control/client.js';
 import { Companion } from './companions.js';
-import { put } from './furnish.js';
+import { put } from './files.js';
 
 /** The keeper loads it again after a flush. */
 const fileOf = ({ id }: Pick<RunRecord, 'id'>): string => `${profilePaths(RUN_PREFIX + id).state}/run.nft`;

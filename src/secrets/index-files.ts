@@ -1,5 +1,5 @@
 // What is known of a profile's secrets outside the relay. Root derives it from the stored ones.
-import { readText } from '../host/files.js';
+import { readText } from '../host/files/files.js';
 import { profilePaths } from '../host/paths.js';
 import { type PublicSecret, SECRET_VERSION, type Secret } from './secret.js';
 

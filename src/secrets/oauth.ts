@@ -1,4 +1,4 @@
-import { writeAtomically } from '../host/files.js';
+import { writeAtomically } from '../host/files/files.js';
 import { codeOf, messageOf } from '../host/problem.js';
 import { type OAuth, SECRET_VERSION, type Secret, tokenFile } from './secret.js';
 import { readStored } from './stored.js';

@@ -1,8 +1,8 @@
 import { quoted, usageProblem } from '../host/problem.js';
 import { decode } from '../policy/decode.js';
-import { parseRule } from '../policy/parse-rule.js';
-import type { Rule } from '../policy/rule.js';
-import { parseAuthority, type Target } from '../policy/target.js';
+import { parseRule } from '../policy/rules/parse-rule.js';
+import type { Rule } from '../policy/rules/rule.js';
+import { parseAuthority, type Target } from '../policy/rules/target.js';
 import { PLACEHOLDER_PREFIX } from './secret.js';
 
 /** A shorter value would be masked wherever it happened to stand in a download. */

@@ -1,4 +1,4 @@
-import type { Rule } from '../policy/rule.js';
+import type { Rule } from '../policy/rules/rule.js';
 
 export const SECRET_VERSION = 1;
 export const PLACEHOLDER_PREFIX = 'agentguard-placeholder-';

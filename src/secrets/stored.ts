@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { listDirectory } from '../host/files.js';
+import { listDirectory } from '../host/files/files.js';
 import { SECRET_VERSION, type Secret, secretFile } from './secret.js';
 
 /** The directory is the relay's, so root follows no link in it and waits on no pipe. */

@@ -1,5 +1,5 @@
-import { RuleSet } from '../policy/rule-set.js';
-import type { Host, Target } from '../policy/target.js';
+import { RuleSet } from '../policy/rules/rule-set.js';
+import type { Host, Target } from '../policy/rules/target.js';
 import { Masks } from './masks.js';
 import { type PostForm, TokenSource } from './oauth.js';
 import type { Secret } from './secret.js';

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
-import { withLock } from '../host/lock.js';
-import { removeUntrusted } from '../host/move.js';
+import { withLock } from '../host/files/lock.js';
+import { removeUntrusted } from '../host/files/move.js';
 import { paths } from '../host/paths.js';
 import { Problem, quoted } from '../host/problem.js';
 import type { Profile } from '../host/site.js';
@@ -36,7 +36,7 @@ export async function buildSnapshot(
   tell: (remark: string) => void,
 ): Promise<Snapshot> {
   requireStore();
-  const request = plainRequest(['/bin/bash', `${paths.program}/templates/snapshot-setup.sh`, ...setup]);
+  const request = plainRequest(['/bin/bash', `${paths.program}/templates/sandbox/snapshot-setup.sh`, ...setup]);
   let snapshot: Snapshot | undefined;
   const exitCode = await performRun(
     { ...request, presets, allow, clients },

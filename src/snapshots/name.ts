@@ -1,4 +1,4 @@
-import { RuleProblem } from '../policy/parse-rule.js';
+import { RuleProblem } from '../policy/rules/parse-rule.js';
 
 export const isSnapshotName = (text: string): boolean => /^[a-z0-9][a-z0-9._-]{0,63}$/.test(text);
 

@@ -1,8 +1,9 @@
 // The YAML file that a snapshot is built from.
-import { parseRule, RuleProblem } from '../policy/parse-rule.js';
+
+import { type Format, Reader, refuseFaults, Source } from '../policy/file/source.js';
 import type { PresetName } from '../policy/policy.js';
 import { parsePresetName } from '../policy/preset-name.js';
-import { type Format, Reader, refuseFaults, Source } from '../policy/source.js';
+import { parseRule, RuleProblem } from '../policy/rules/parse-rule.js';
 import { parseSnapshotName } from './name.js';
 import { RECIPE_VERSION, recipeSchema } from './schema.js';
 import { validate } from './validator.js';

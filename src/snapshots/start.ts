@@ -1,6 +1,6 @@
 import fs from 'node:fs';
-import { setAccess } from '../host/files.js';
-import { removeUntrusted } from '../host/move.js';
+import { setAccess } from '../host/files/files.js';
+import { removeUntrusted } from '../host/files/move.js';
 import { Problem, quoted } from '../host/problem.js';
 import type { Profile } from '../host/site.js';
 import { damaged, homeOf, REBUILD, readManifest, readSnapshot, type Snapshot } from './store.js';

@@ -1,8 +1,8 @@
 // NAME/snapshot.json names the build that is current, and NAME/BUILD holds its manifest.json and its home. So one
 // rename replaces a snapshot, and a kill leaves either the earlier or the new one whole.
 import fs from 'node:fs';
-import { exists, listDirectory, readBytes, readText, rootOwned, sha256, writeAtomically } from '../host/files.js';
-import { removeUntrusted } from '../host/move.js';
+import { exists, listDirectory, readBytes, readText, rootOwned, sha256, writeAtomically } from '../host/files/files.js';
+import { removeUntrusted } from '../host/files/move.js';
 import { paths, profilePaths } from '../host/paths.js';
 import { Problem, quoted, REPAIR } from '../host/problem.js';
 import { type Manifest, SNAPSHOT_VERSION } from './manifest.js';

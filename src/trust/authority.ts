@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
-import type { Host } from '../policy/target.js';
+import type { Host } from '../policy/rules/target.js';
 import {
   AUTHORITY_EXTENSIONS,
   authorityName,

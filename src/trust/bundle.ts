@@ -1,6 +1,6 @@
 import { rootCertificates } from 'node:tls';
-import { readText } from '../host/files.js';
-import { FILE_MARK } from '../host/marks.js';
+import { readText } from '../host/files/files.js';
+import { FILE_MARK } from '../host/files/marks.js';
 
 /** The first that holds a certificate has this host's roots. */
 export const SYSTEM_BUNDLES: readonly string[] = [

@@ -1,8 +1,8 @@
 // X.509 certificates (RFC 5280) for P-256 keys. node:crypto makes keys and signatures, but cannot write a certificate.
 import { createHash, generateKeyPairSync, randomBytes, sign } from 'node:crypto';
 import ipaddr from 'ipaddr.js';
-import { FILE_MARK } from '../host/marks.js';
-import type { Host } from '../policy/target.js';
+import { FILE_MARK } from '../host/files/marks.js';
+import type { Host } from '../policy/rules/target.js';
 import {
   bits,
   decode,

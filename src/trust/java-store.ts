@@ -1,5 +1,5 @@
 // PKCS#12 (RFC 7292) with neither encryption nor a MAC: Java reads that with no password, and it has no salt to differ.
-import { sha256 } from '../host/files.js';
+import { sha256 } from '../host/files/files.js';
 import { derOf, encode, explicit, integer, octets, oid, sequence, set, utf16, type Value } from './der.js';
 
 const VERSION = integer(Buffer.of(3));

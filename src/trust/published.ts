@@ -1,6 +1,6 @@
 // What sandboxes are given to trust. Install, refresh and verify all work from this one description.
 import { X509Certificate } from 'node:crypto';
-import { hasAccess, inspect, readBytes, readText, rootOwned } from '../host/files.js';
+import { hasAccess, inspect, readBytes, readText, rootOwned } from '../host/files/files.js';
 import { paths, profilePaths } from '../host/paths.js';
 import { Problem } from '../host/problem.js';
 import type { Site } from '../host/site.js';

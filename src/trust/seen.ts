@@ -2,9 +2,9 @@
 // of the renewal. Line two is the file of system roots, whose modification time this file has. The other lines are
 // files that would take its place if they appeared.
 import fs from 'node:fs';
-import { readText, remove, rootOwned, unlessMissing, writeDraft } from '../host/files.js';
+import { readText, remove, rootOwned, unlessMissing, writeDraft } from '../host/files/files.js';
 import { paths } from '../host/paths.js';
-import { run } from '../host/run.js';
+import { run } from '../host/programs/run.js';
 import type { Authority } from './authority.js';
 import { SYSTEM_BUNDLES } from './bundle.js';
 import { renewalOf } from './stored.js';

@@ -1,6 +1,6 @@
 // Key, certificate and chain share one file, so that one rename changes them all.
 import { createPrivateKey, X509Certificate } from 'node:crypto';
-import { type Access, readText } from '../host/files.js';
+import { type Access, readText } from '../host/files/files.js';
 import { paths } from '../host/paths.js';
 import { Problem } from '../host/problem.js';
 import type { Site } from '../host/site.js';

@@ -1,7 +1,7 @@
 import { randomBytes, randomInt } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { packageFile } from '../host/package.js';
-import { linesOf, run, start, tryRun } from '../host/run.js';
+import { linesOf, run, start, tryRun } from '../host/programs/run.js';
 import { ownAddresses } from '../host/sockets.js';
 import type { Calls } from './actors/protocol.js';
 

@@ -1,9 +1,9 @@
 import { endpointOf, isOnThisHost } from '../host/external-proxy.js';
-import { inspect } from '../host/files.js';
+import { inspect } from '../host/files/files.js';
 import type { Site } from '../host/site.js';
 import { unixListeners } from '../host/sockets.js';
-import { hasSyscallFilter } from '../host/syscall-filter.js';
-import { hostSockets, isWithin } from '../host/view.js';
+import { hostSockets, isWithin } from '../view/hidden.js';
+import { hasSyscallFilter } from '../view/syscall-filter.js';
 
 /** Something that is not closed on this host, and that no install can close. */
 export interface Limit {

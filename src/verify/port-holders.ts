@@ -1,9 +1,9 @@
 import { readlinkSync } from 'node:fs';
 import { endianness } from 'node:os';
 import ipaddr from 'ipaddr.js';
-import { listDirectory, readText } from '../host/files.js';
+import { listDirectory, readText } from '../host/files/files.js';
 import { livingProcesses } from '../host/processes.js';
-import { canonicalAddress } from '../policy/address.js';
+import { canonicalAddress } from '../policy/rules/address.js';
 
 const TCP_LISTEN = '0A';
 

@@ -1,4 +1,4 @@
-import type { Access } from '../host/files.js';
+import type { Access } from '../host/files/files.js';
 import type { Profile, Site } from '../host/site.js';
 import type { Inside } from './inside.js';
 import type { Traffic } from './traffic.js';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { packageFile } from '../host/package.js';
 import { paths } from '../host/paths.js';
-import { asUser, type Command, linesOf, start } from '../host/run.js';
+import { asUser, type Command, linesOf, start } from '../host/programs/run.js';
 import { type Identity, operatorsOf, type Profile, type Site } from '../host/site.js';
 import type { Outcomes, Try } from './actors/protocol.js';
 

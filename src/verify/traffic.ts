@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { messageOf } from '../host/problem.js';
 import type { Profile, Site } from '../host/site.js';
-import { converse } from '../relay/control-client.js';
-import type { Trial } from '../relay/live-policy.js';
+import type { Trial } from '../relay/admit/live-policy.js';
+import { converse } from '../relay/control/client.js';
 import type { Outcomes } from './actors/protocol.js';
 import { openFarEnd } from './far-end.js';
 import { openNeighbour } from './neighbour.js';

@@ -1,5 +1,5 @@
 import { writeFileSync } from 'node:fs';
-import { listDirectory, remove, unlessMissing } from '../host/files.js';
+import { listDirectory, remove, unlessMissing } from '../host/files/files.js';
 import { paths } from '../host/paths.js';
 import { processFile } from '../host/processes.js';
 

@@ -1,5 +1,5 @@
 import { type ExternalProxy, LAUNCH_CHECK, type Profile } from '../host/site.js';
-import type { Trial } from '../relay/live-policy.js';
+import type { Trial } from '../relay/admit/live-policy.js';
 import { TARGET_PORTS, type Try } from './actors/protocol.js';
 import type { FarEnd } from './far-end.js';
 import type { Neighbour } from './neighbour.js';

@@ -3,7 +3,7 @@ import { findAccounts } from '../host/accounts.js';
 import { Problem, quoted } from '../host/problem.js';
 import { everyOperator, type Site } from '../host/site.js';
 import { shellQuote } from '../host/templates.js';
-import { isWithin } from '../host/view.js';
+import { isWithin } from '../view/hidden.js';
 import type { Workspace } from './records.js';
 
 /** Nothing in or under these. */
@@ -18,7 +18,7 @@ const SETTINGS = ['.config', '.local', '.local/share'];
 const NARROWER = 'Grant the project directory itself.';
 
 /** Throws where a directory, given by its real path, must not become a workspace. */
-export function checkEligible(path: string, homes: string[], existing: Workspace[]): void {
+export function checkEligible(path: string, homes: string[], existing: Pick<Workspace, 'path'>[]): void {
   const refuse = (cause: string, fix = NARROWER): never => {
     throw new Problem(`${quoted(path)} ${cause}.`, fix);
   };

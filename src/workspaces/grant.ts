@@ -1,8 +1,8 @@
 import { createInterface } from 'node:readline';
-import { exists } from '../host/files.js';
+import { exists } from '../host/files/files.js';
 import { packageFile } from '../host/package.js';
 import { Problem, quoted } from '../host/problem.js';
-import { type Command, run, start } from '../host/run.js';
+import { type Command, run, start } from '../host/programs/run.js';
 import { type Grant, recordOf, recordsOf, writeGrant } from './records.js';
 
 /** Above this many entries, a walk of the tree would be felt in a launch. */
@@ -43,12 +43,12 @@ function failure(path: string, stderr: string): Problem {
 /** The record is written first. A first grant that fails is taken back. The caller holds the lock. */
 export async function grant(
   profile: string,
-  wanted: Omit<Grant, 'size'>,
+  wanted: Omit<Grant, 'method'>,
   onProgress: (entries: number) => void,
 ): Promise<Granted> {
   const record = recordOf(profile, wanted.path);
   const isNew = !exists(record);
-  writeGrant(profile, { ...wanted, size: 'large' });
+  writeGrant(record, { ...wanted, method: 'acl' });
   const granted: Granted = { entries: 0, linked: 0, secrets: [] };
   const granting = start(script('grant', record));
   for await (const line of createInterface({ input: granting.stdout })) {
@@ -62,6 +62,5 @@ export async function grant(
   const { failed, stderr } = await granting;
   if (failed && isNew) await revoke(record);
   if (failed) throw failure(wanted.path, stderr);
-  if (granted.entries + granted.linked <= SMALL_TREE) writeGrant(profile, { ...wanted, size: 'small' });
   return granted;
 }

@@ -58,7 +58,7 @@ t.test('every command has examples, and a place in the manual', async (t) => {
 });
 
 t.test("the wrapper's description agrees with its own help", async (t) => {
-  const help = run('sh', resolve('templates/sandbox-exec'), '--help');
+  const help = run('sh', resolve('templates/launch/sandbox-exec'), '--help');
   const wrapper = describeWrapper();
   t.same(
     [...new Set(help.match(/(?<=^ {2})-\S+/gm))],

@@ -15,7 +15,7 @@ await here(`chmod 755 .; mkdir first next again source
   tar -C ${quote(CHECKOUT)} -c package.json README.md LICENSE dist docs templates rollback packaging | tar -C source -x
   cp -a source later
   sed -i 's/"version": ".*"/"version": "99.0.0-rc.1"/' later/package.json
-  sed -i '0,/chain refuse {/s//chain later {}\\n  &/' later/templates/egress.nft`);
+  sed -i '0,/chain refuse {/s//chain later {}\\n  &/' later/templates/firewall/egress.nft`);
 const env = { SOURCE_DATE_EPOCH: 1_700_000_000 };
 const [first, next, host] = await Promise.all([
   build(`${scratch}/first`, { env }),

@@ -92,16 +92,16 @@ t.test('ports that others hold are left to them', async (t) => {
 
 t.test('a failure undoes that attempt and no more', async (t) => {
   const host = await Host.for(t);
-  const breakLastStep = `echo 'not sudoers' >>${PACKAGE}/templates/sudoers`;
+  const breakLastStep = `echo 'not sudoers' >>${PACKAGE}/templates/launch/sudoers`;
   await host.must(breakLastStep);
   const clean = await host.snapshot();
   t.match(await host.run(`${CLI} install`), { code: 1, stderr: /visudo failed.*has been undone/s });
   t.same(await host.snapshot(), clean, 'a first install leaves nothing');
 
-  await host.must(`sed -i '$d' ${PACKAGE}/templates/sudoers`);
+  await host.must(`sed -i '$d' ${PACKAGE}/templates/launch/sudoers`);
   await host.install();
   await host.must(
-    `${breakLastStep}; echo // >>${PACKAGE}/dist/relay.js; echo '# new' >>${PACKAGE}/templates/egress.nft`,
+    `${breakLastStep}; echo // >>${PACKAGE}/dist/relay.js; echo '# new' >>${PACKAGE}/templates/firewall/egress.nft`,
   );
   const working = withoutLog(await host.snapshot());
   t.equal((await host.run(`${CLI} install --allow other.test --operator stranger`)).code, 1);
@@ -120,7 +120,7 @@ t.test('an upgrade keeps policy and CA, and a running agent contained', async (t
   );
   await host.until('test -e /var/lib/ai-sandbox/started');
   await host.must(
-    `echo // >>${PACKAGE}/dist/relay.js; sed -i 's/counter reject$/counter counter reject/' ${PACKAGE}/templates/egress.nft`,
+    `echo // >>${PACKAGE}/dist/relay.js; sed -i 's/counter reject$/counter counter reject/' ${PACKAGE}/templates/firewall/egress.nft`,
   );
   const { steps } = await host.json(`${CLI} install --json`);
   t.match(`${steps.flatMap(({ actions }) => actions)}`, /relay\.js.*load the table.*start relay@default/);

@@ -1,7 +1,7 @@
 import { statSync, utimesSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
-import { sha256, sha256OfFile } from '../../src/host/files.js';
+import { sha256, sha256OfFile } from '../../src/host/files/files.js';
 
 t.test('a remembered digest does not hide an edit that keeps the size and the mtime', async (t) => {
   const path = `${t.testdir({ file: 'one' })}/file`;

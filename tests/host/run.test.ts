@@ -1,5 +1,5 @@
 import t from 'tap';
-import { linesOf, run, start, tryRun } from '../../src/host/run.js';
+import { linesOf, run, start, tryRun } from '../../src/host/programs/run.js';
 
 t.test('a program gets its input, and none of our environment', async (t) => {
   t.equal(await run(['cat'], { input: 'é\n\n' }), 'é\n');

@@ -2,7 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import fs from 'node:fs';
 import { rootCertificates } from 'node:tls';
 import t from 'tap';
-import { namedRoots } from '../../src/install/named-roots.js';
+import { namedRoots } from '../../src/install/enforce/named-roots.js';
 import { EMPTY_POLICY } from '../../src/policy/policy.js';
 
 // Whoever runs the tests, only a file named `open.pem` is in others' reach.

@@ -1,6 +1,6 @@
 import { X509Certificate } from 'node:crypto';
 import t from 'tap';
-import { locateProxy, parseProxyAddress, parseProxyCa } from '../../src/install/proxy-request.js';
+import { locateProxy, parseProxyAddress, parseProxyCa } from '../../src/install/survey/proxy-request.js';
 import { createAuthority } from '../../src/trust/authority.js';
 
 t.test("a proxy's address", async (t) => {

@@ -4,17 +4,17 @@ import { text } from 'node:stream/consumers';
 import { connect, createSecureContext } from 'node:tls';
 import t from 'tap';
 import { template } from '../../src/host/templates.js';
-import { quotas, quotasFor } from '../../src/relay/descriptors.js';
-import { dial } from '../../src/relay/dial.js';
-import { Dialler } from '../../src/relay/dialler.js';
-import { hangUpOf } from '../../src/relay/hang-up.js';
 import { terminate } from '../../src/relay/inspect/terminate.js';
 import { postForm } from '../../src/relay/inspect/token-request.js';
-import { serveRedirectedTls } from '../../src/relay/redirected-tls.js';
-import { scrubbed } from '../../src/relay/scrubbed.js';
-import { ServerTrust } from '../../src/relay/server-trust.js';
-import { Upstream } from '../../src/relay/upstream.js';
-import { Watches } from '../../src/relay/watches.js';
+import { quotas, quotasFor } from '../../src/relay/listen/descriptors.js';
+import { hangUpOf } from '../../src/relay/listen/hang-up.js';
+import { serveRedirectedTls } from '../../src/relay/listen/redirected-tls.js';
+import { scrubbed } from '../../src/relay/log/scrubbed.js';
+import { Watches } from '../../src/relay/log/watches.js';
+import { dial } from '../../src/relay/upstream/dial.js';
+import { Dialler } from '../../src/relay/upstream/dialler.js';
+import { Upstream } from '../../src/relay/upstream/pool.js';
+import { ServerTrust } from '../../src/relay/upstream/server-trust.js';
 import { Masks } from '../../src/secrets/masks.js';
 import { callOf, replyOf } from '../testbed/http-ends.js';
 import { around, aroundTime, pair, Scripted, serve, settled, until } from '../testbed/wires.js';
@@ -25,8 +25,8 @@ const target = { host: 'good.test', isAddress: false, port: 80, cleartext: true 
 t.test('descriptors are shared out, and some are always left', async (t) => {
   const shares = (limit) => Object.values(quotasFor(limit)).map(({ most }) => most);
   const limits = [
-    /LimitNOFILE=(\d+)/.exec(template('agentguard-relay@.service')),
-    /ulimit -n (\d+)/.exec(template('supervise.sh')),
+    /LimitNOFILE=(\d+)/.exec(template('systemd/agentguard-relay@.service')),
+    /ulimit -n (\d+)/.exec(template('program/restart-loop.sh')),
   ];
   for (const [setting, limit] of limits) t.same(shares(Number(limit)), [8192, 16_384, 256], setting);
   t.same([shares(18_431)[0], shares(18_432)[0]], [8191, 8192]);

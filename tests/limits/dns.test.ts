@@ -2,9 +2,9 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import dns from 'dns-packet';
 import t from 'tap';
-import { frame } from '../../src/relay/dns-framing.js';
-import { DnsServer } from '../../src/relay/dns-server.js';
-import { NameServers } from '../../src/relay/dns-upstream.js';
+import { frame } from '../../src/relay/dns/framing.js';
+import { DnsServer } from '../../src/relay/dns/server.js';
+import { NameServers } from '../../src/relay/dns/upstream.js';
 import { withClock } from '../testbed/clock.js';
 import { around, aroundTime, Scripted } from '../testbed/wires.js';
 

@@ -1,6 +1,6 @@
 import t from 'tap';
-import { parseList } from '../../src/policy/list-file.js';
-import { parsePolicy } from '../../src/policy/policy-file.js';
+import { parsePolicy } from '../../src/policy/file/policy-file.js';
+import { parseList } from '../../src/policy/lists/list-file.js';
 import { parseRecipe } from '../../src/snapshots/recipe.js';
 import { around } from '../testbed/wires.js';
 

@@ -1,6 +1,6 @@
 import t from 'tap';
 import { proposalsOf } from '../../src/logs/proposals.js';
-import { parsePolicy } from '../../src/policy/policy-file.js';
+import { parsePolicy } from '../../src/policy/file/policy-file.js';
 
 const { policy } = parsePolicy(
   Buffer.from('version: 1\nallow: [good.test, "https://tls.test"]\ndeny: [bad.test]\nhostPorts: [81]\n'),

@@ -2,7 +2,7 @@ import { appendFileSync, rmSync, truncateSync } from 'node:fs';
 import t from 'tap';
 import { LogReader } from '../../src/logs/reader.js';
 import { parseSince } from '../../src/logs/since.js';
-import { DecisionLog } from '../../src/relay/decision-log.js';
+import { DecisionLog } from '../../src/relay/log/decision-log.js';
 
 const line = (port, more = {}) =>
   `${JSON.stringify({ version: 1, time: `2030-01-01T00:00:0${port}.000Z`, verdict: 'deny', reason: 'default', port, ...more })}\n`;

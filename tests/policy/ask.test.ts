@@ -1,9 +1,9 @@
 import t from 'tap';
 import { decide, decideLookUp, guard } from '../../src/policy/decide.js';
-import { exactRequestRule } from '../../src/policy/exact-rule.js';
+import { parsePolicy } from '../../src/policy/file/policy-file.js';
+import { rebuildPolicy } from '../../src/policy/file/rebuild.js';
 import { indexPolicy } from '../../src/policy/policy.js';
-import { parsePolicy } from '../../src/policy/policy-file.js';
-import { rebuildPolicy } from '../../src/policy/rebuild.js';
+import { exactRequestRule } from '../../src/policy/rules/exact-rule.js';
 
 const read = (text) => parsePolicy(Buffer.from(text), 'policy').policy;
 const stored = read(`version: 1

@@ -1,9 +1,9 @@
 import t from 'tap';
-import { reachOf } from '../../src/policy/address.js';
 import { decide, guard } from '../../src/policy/decide.js';
+import { parsePolicy } from '../../src/policy/file/policy-file.js';
 import { indexPolicy } from '../../src/policy/policy.js';
-import { parsePolicy } from '../../src/policy/policy-file.js';
-import { parseAuthority } from '../../src/policy/target.js';
+import { reachOf } from '../../src/policy/rules/address.js';
+import { parseAuthority } from '../../src/policy/rules/target.js';
 
 const policyOf = (keys) =>
   indexPolicy(parsePolicy(Buffer.from(JSON.stringify({ version: 1, ...keys })), 'test').policy);

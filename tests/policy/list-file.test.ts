@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import t from 'tap';
-import { parseList } from '../../src/policy/list-file.js';
+import { parseList } from '../../src/policy/lists/list-file.js';
 
 const sample = (name) => parseList(readFileSync(`tests/samples/lists/${name}`), name);
 const parse = (text, encoding = 'utf8') => parseList(Buffer.from(text, encoding), 'list');

@@ -1,6 +1,6 @@
 import t from 'tap';
-import { shorten } from '../../src/policy/long-lists.js';
-import { parsePolicy } from '../../src/policy/policy-file.js';
+import { shorten } from '../../src/policy/file/long-lists.js';
+import { parsePolicy } from '../../src/policy/file/policy-file.js';
 
 const names = Array.from({ length: 1500 }, (_, index) =>
   index % 9 ? `h${index}.example.com` : `*.h${index}.example.com`,

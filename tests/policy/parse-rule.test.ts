@@ -1,5 +1,5 @@
 import t from 'tap';
-import { parseRule } from '../../src/policy/parse-rule.js';
+import { parseRule } from '../../src/policy/rules/parse-rule.js';
 
 const SPELLINGS = {
   'GitHub.com.': 'github.com',

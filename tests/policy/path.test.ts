@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import t from 'tap';
 import { decide } from '../../src/policy/decide.js';
-import { normalisePath } from '../../src/policy/path.js';
+import { parsePolicy } from '../../src/policy/file/policy-file.js';
 import { indexPolicy } from '../../src/policy/policy.js';
-import { parsePolicy } from '../../src/policy/policy-file.js';
+import { normalisePath } from '../../src/policy/rules/path.js';
 import { holds } from '../testbed/properties.js';
 
 t.test('a path has one spelling', async (t) => {

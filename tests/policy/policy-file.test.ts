@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import t from 'tap';
-import { PolicyEditor } from '../../src/policy/edit.js';
-import { parsePolicy } from '../../src/policy/policy-file.js';
+import { PolicyEditor } from '../../src/policy/file/edit.js';
+import { parsePolicy } from '../../src/policy/file/policy-file.js';
 
 const sample = (name) => parsePolicy(readFileSync(`tests/samples/policies/${name}.yaml`), name);
 const parse = (text) => parsePolicy(Buffer.from(text), 'policy');

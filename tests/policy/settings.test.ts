@@ -1,6 +1,6 @@
 import t from 'tap';
+import { parsePolicy } from '../../src/policy/file/policy-file.js';
 import { changedSettings } from '../../src/policy/policy.js';
-import { parsePolicy } from '../../src/policy/policy-file.js';
 
 const settingsOf = (text) =>
   Object.fromEntries(changedSettings(parsePolicy(Buffer.from(`version: 1\n${text}`), 'policy').policy));

@@ -1,7 +1,7 @@
 import t from 'tap';
+import { parsePolicy } from '../../src/policy/file/policy-file.js';
+import { rebuildPolicy } from '../../src/policy/file/rebuild.js';
 import { PRESET_NAMES } from '../../src/policy/policy.js';
-import { parsePolicy } from '../../src/policy/policy-file.js';
-import { rebuildPolicy } from '../../src/policy/rebuild.js';
 import { discover } from '../../src/presets/discover.js';
 import { environmentText } from '../../src/presets/environment.js';
 import { expandPresets } from '../../src/presets/expand.js';

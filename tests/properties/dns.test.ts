@@ -2,8 +2,8 @@ import { deepStrictEqual, equal } from 'node:assert';
 import dns from 'dns-packet';
 import fc from 'fast-check';
 import t from 'tap';
-import { answerDns } from '../../src/relay/dns-answer.js';
-import { frame, onMessages } from '../../src/relay/dns-framing.js';
+import { answerDns } from '../../src/relay/dns/answer.js';
+import { frame, onMessages } from '../../src/relay/dns/framing.js';
 import { cut, cuts, damaged, holds } from '../testbed/properties.js';
 import { Scripted } from '../testbed/wires.js';
 

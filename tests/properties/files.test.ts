@@ -4,8 +4,8 @@ import fc from 'fast-check';
 import t from 'tap';
 import { parse } from 'yaml';
 import { decode } from '../../src/policy/decode.js';
-import { parseList } from '../../src/policy/list-file.js';
-import { parsePolicy } from '../../src/policy/policy-file.js';
+import { parsePolicy } from '../../src/policy/file/policy-file.js';
+import { parseList } from '../../src/policy/lists/list-file.js';
 import { parseRecipe } from '../../src/snapshots/recipe.js';
 import { damaged, holds } from '../testbed/properties.js';
 

@@ -3,10 +3,10 @@ import { BlockList } from 'node:net';
 import fc from 'fast-check';
 import t from 'tap';
 import { decide } from '../../src/policy/decide.js';
-import { parseRule } from '../../src/policy/parse-rule.js';
-import { mayMatch, normalisePath, surelyMatches } from '../../src/policy/path.js';
 import { EMPTY_POLICY, indexPolicy } from '../../src/policy/policy.js';
-import { authorityOf, parseAuthority, parseHost } from '../../src/policy/target.js';
+import { parseRule } from '../../src/policy/rules/parse-rule.js';
+import { mayMatch, normalisePath, surelyMatches } from '../../src/policy/rules/path.js';
+import { authorityOf, parseAuthority, parseHost } from '../../src/policy/rules/target.js';
 import { holds, joined } from '../testbed/properties.js';
 
 const oneOf = fc.constantFrom;

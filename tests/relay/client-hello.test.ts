@@ -3,8 +3,8 @@ import { Duplex } from 'node:stream';
 import { connect } from 'node:tls';
 import fc from 'fast-check';
 import t from 'tap';
-import { MAX_HELLO, readClientHello } from '../../src/relay/client-hello.js';
-import { openingOf } from '../../src/relay/opening.js';
+import { MAX_HELLO, readClientHello } from '../../src/relay/listen/client-hello.js';
+import { openingOf } from '../../src/relay/listen/opening.js';
 import { cut, cuts, damaged, holds } from '../testbed/properties.js';
 
 /** What Node's own TLS client sends first. */

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import t from 'tap';
-import { DecisionLog } from '../../src/relay/decision-log.js';
+import { DecisionLog } from '../../src/relay/log/decision-log.js';
 
 const entry = (port) => ({ verdict: 'deny', reason: 'default', via: 'connect', host: 'a.example', port });
 

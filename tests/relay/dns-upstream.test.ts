@@ -2,7 +2,7 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import dns from 'dns-packet';
 import t from 'tap';
-import { NameServers } from '../../src/relay/dns-upstream.js';
+import { NameServers } from '../../src/relay/dns/upstream.js';
 
 async function serverGiving(rcode) {
   const socket = createSocket('udp4').bind(0, '127.0.0.1');

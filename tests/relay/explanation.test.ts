@@ -1,5 +1,5 @@
 import t from 'tap';
-import { denial } from '../../src/relay/refusal.js';
+import { denial } from '../../src/relay/admit/refusal.js';
 
 const advice = (host, port, reason = 'default') =>
   /with: (.*)/.exec(denial({ verdict: 'deny', reason, via: 'connect', host, port }).text)?.[1];

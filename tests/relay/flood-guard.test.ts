@@ -1,6 +1,6 @@
 import { mock } from 'node:test';
 import t from 'tap';
-import { FloodGuard } from '../../src/relay/flood-guard.js';
+import { FloodGuard } from '../../src/relay/log/flood-guard.js';
 
 const denial = (host) => ({ verdict: 'deny', reason: 'default', via: 'connect', host, port: 443 });
 const sum = (lines) => lines.reduce((total, { count = 1 }) => total + count, 0);

@@ -1,5 +1,5 @@
 import t from 'tap';
-import { readKernelCounts } from '../../src/relay/kernel-counts.js';
+import { readKernelCounts } from '../../src/relay/log/kernel-counts.js';
 
 const table = (name, handle, packets, overflow = 0) => `table inet ${name} { # handle ${handle}
 	counter overflow_860 { # handle 9

@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { text } from 'node:stream/consumers';
 import t from 'tap';
-import { noticeOf } from '../../src/relay/notice.js';
-import { Watches } from '../../src/relay/watches.js';
+import { noticeOf } from '../../src/relay/log/notice.js';
+import { Watches } from '../../src/relay/log/watches.js';
 
 const blocked = (host, port = 443, reason = 'default') => ({ host, port, reason, count: 1 });
 

@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import t from 'tap';
-import { parseRule } from '../../src/policy/parse-rule.js';
-import { RateLedger } from '../../src/relay/rate-ledger.js';
-import { Rates } from '../../src/relay/rates.js';
+import { parseRule } from '../../src/policy/rules/parse-rule.js';
+import { RateLedger } from '../../src/relay/admit/rate-ledger.js';
+import { Rates } from '../../src/relay/admit/rates.js';
 
 const limits = [{ host: parseRule('a.test'), requests: 2, upload: 10_000, per: 60 }];
 const ONE = { requests: 1 };

@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import t from 'tap';
-import { sha256 } from '../../src/host/files.js';
+import { sha256 } from '../../src/host/files/files.js';
 import { CHUNK, scanFile } from '../../src/snapshots/tree.js';
 
 t.test('a path is found once wherever it lies among the chunks', async (t) => {

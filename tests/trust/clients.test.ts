@@ -4,7 +4,7 @@ import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:https';
 import { rootCertificates } from 'node:tls';
 import t from 'tap';
-import { FILE_MARK } from '../../src/host/marks.js';
+import { FILE_MARK } from '../../src/host/files/marks.js';
 import { createAuthority, issueLeaf, rotateAuthority } from '../../src/trust/authority.js';
 import { javaStore } from '../../src/trust/java-store.js';
 import { shell } from '../testbed/shell.js';

@@ -48,7 +48,7 @@ export function completionFor(shell: Shell, program: Command, wrapper: Command):
   const commands = [...everyCommand(program), wrapper];
   const flags = (command: Command): (string | undefined)[] =>
     command.options.filter(({ required }) => required).map(({ long, short }) => long ?? short);
-  return render(`completion.${shell}`, {
+  return render(`completions/completion.${shell}`, {
     commands: commands.map((command) => nodeOf(command, quote)),
     paths: commands.map((command) => quote(pathOf(command))),
     valued: commands.flatMap((command) => flags(command).map((flag) => quote(`${pathOf(command)} ${flag}`))),

@@ -40,5 +40,5 @@ function sectionOf(command: Command): object {
 export function manualOf(program: Command, wrapper: Command): string {
   const [top, ...commands] = everyCommand(program).map(sectionOf);
   const own = sectionOf(wrapper);
-  return render('manual.1', { version: packageVersion(), top, own, commands: [...commands, own] });
+  return render('completions/manual.1', { version: packageVersion(), top, own, commands: [...commands, own] });
 }

@@ -1,4 +1,4 @@
-import { policySchema } from '../../policy/schema.js';
+import { policySchema } from '../../policy/file/schema.js';
 import { createProgram } from '../program.js';
 import { completionFor, SHELLS } from './completions.js';
 import { manualOf } from './manual.js';

@@ -1,4 +1,4 @@
-import { rootOwned } from '../../host/files.js';
+import { rootOwned } from '../../host/files/files.js';
 import { paths } from '../../host/paths.js';
 import type { Context } from '../context.js';
 import type { Task } from '../step.js';

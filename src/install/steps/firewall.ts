@@ -1,12 +1,12 @@
 import { dirname } from 'node:path';
 import { tableDrift } from '../../firewall/live.js';
+import { deleteTable, listTable, loadRuleset } from '../../firewall/nft.js';
+import { refreshTwin } from '../../firewall/owned-table.js';
 import { TABLE, TWIN } from '../../firewall/ruleset.js';
-import { refreshTwin } from '../../firewall/twin.js';
-import { readText, rootOwned } from '../../host/files.js';
-import { deleteTable, listTable, loadRuleset } from '../../host/nft.js';
+import { readText, rootOwned } from '../../host/files/files.js';
 import { paths } from '../../host/paths.js';
-import { run } from '../../host/run.js';
-import { FIREWALL, initOf, KEEPER } from '../../host/services.js';
+import { run } from '../../host/programs/run.js';
+import { FIREWALL, initOf, KEEPER } from '../../host/services/services.js';
 import { type Context, rulesetsOf } from '../context.js';
 import type { Step, Task } from '../step.js';
 import { sharedDirectory } from '../tasks/directory.js';

@@ -7,7 +7,7 @@ import {
   type NewAccount,
   NO_LOGIN,
 } from '../../host/accounts.js';
-import { exists, remove } from '../../host/files.js';
+import { exists, remove } from '../../host/files/files.js';
 import { paths } from '../../host/paths.js';
 import { FALLBACK_OPERATOR } from '../../host/site.js';
 import { restoreAccountFiles, saveAccountFiles } from '../account-files.js';

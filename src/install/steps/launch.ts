@@ -1,12 +1,12 @@
 import { closeSync, openSync } from 'node:fs';
 import { proxyValues } from '../../host/external-proxy.js';
-import { exists, hasAccess, inspect, remove, rootOwned, setAccess } from '../../host/files.js';
+import { exists, hasAccess, inspect, remove, rootOwned, setAccess } from '../../host/files/files.js';
 import { paths, profilePaths } from '../../host/paths.js';
-import { findProgram } from '../../host/run.js';
+import { findProgram } from '../../host/programs/run.js';
 import { LAUNCH_CHECK, operatorsOf, PROXY, type Profile, type Site } from '../../host/site.js';
-import { syscallFilter } from '../../host/syscall-filter.js';
 import { render, template } from '../../host/templates.js';
-import { hiddenDirectories, hiddenResolverFile } from '../../host/view.js';
+import { hiddenDirectories, hiddenResolverFile } from '../../view/hidden.js';
+import { syscallFilter } from '../../view/syscall-filter.js';
 import type { Context } from '../context.js';
 import type { Step, Task } from '../step.js';
 import { innerDirectory } from '../tasks/directory.js';
@@ -57,7 +57,11 @@ const workspaceRecords = ({ name }: Profile): Task => ({
 const sshShims = (): Task[] => [
   innerDirectory(`${paths.program}/bin`),
   ...['ssh', 'scp', 'sftp'].map((name) =>
-    fixedFile({ path: `${paths.program}/bin/${name}`, content: template('ssh-shim.sh'), access: rootOwned(0o755) }),
+    fixedFile({
+      path: `${paths.program}/bin/${name}`,
+      content: template('sandbox/ssh-shim.sh'),
+      access: rootOwned(0o755),
+    }),
   ),
 ];
 
@@ -72,7 +76,7 @@ export interface RunSettings {
 
 export function launchSettings(site: Site, profile: Profile, hidden: string[], run?: RunSettings): string {
   const external = proxyValues(site);
-  return render('launch.conf', {
+  return render('launch/launch.conf', {
     ...site,
     operators: operatorsOf(site, profile),
     profile,

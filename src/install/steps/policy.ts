@@ -1,21 +1,21 @@
 import { basename } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { exists, readBytes } from '../../host/files.js';
-import { isOurDirectory, isOurFile } from '../../host/marks.js';
+import { exists, readBytes } from '../../host/files/files.js';
+import { isOurDirectory, isOurFile } from '../../host/files/marks.js';
 import { paths, profilePaths } from '../../host/paths.js';
 import { codeOf } from '../../host/problem.js';
 import { template } from '../../host/templates.js';
 import { decode } from '../../policy/decode.js';
-import { PolicyEditor } from '../../policy/edit.js';
+import { PolicyEditor } from '../../policy/file/edit.js';
+import { parsePolicy } from '../../policy/file/policy-file.js';
+import { rebuildPolicy } from '../../policy/file/rebuild.js';
 import type { Policy } from '../../policy/policy.js';
-import { parsePolicy } from '../../policy/policy-file.js';
-import { rebuildPolicy } from '../../policy/rebuild.js';
 import { expandPresets } from '../../presets/expand.js';
 import { readClients } from '../../presets/recorded.js';
-import { checkPolicyPlace } from '../../relay/policy-source.js';
+import { checkPolicyPlace } from '../../relay/control/policy-source.js';
 import { readEnforced } from '../../relay/settings.js';
 import type { Context, Grant, PlannedPolicy } from '../context.js';
-import { compiledFiles, isSeen, markSeen, policyFileSpec } from '../enforce.js';
+import { compiledFiles, isSeen, markSeen, policyFileSpec } from '../enforce/enforce.js';
 import { keptPath, takeUp } from '../kept.js';
 import type { Step, Task } from '../step.js';
 import { innerDirectory } from '../tasks/directory.js';
@@ -43,7 +43,7 @@ function findPolicy(profile: string): { source: string; found: Buffer; isRebuilt
   const isSame = (bytes: Buffer): boolean =>
     isDeepStrictEqual(enforced, expandPresets(parsePolicy(bytes, source).policy, readClients(profile)));
   if (kept && (!enforced || isSame(kept))) return { source, found: kept, isRebuilt: false };
-  const empty = template('policy.yaml');
+  const empty = template('policy/policy.yaml');
   const found = Buffer.from(enforced ? rebuildPolicy(enforced, empty) : empty);
   return { source: path, found, isRebuilt: enforced !== undefined };
 }

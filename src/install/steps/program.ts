@@ -1,9 +1,9 @@
 import { dirname } from 'node:path';
-import { exists, listDirectory, rootOwned, sha256OfFile } from '../../host/files.js';
+import { exists, inspect, listDirectory, rootOwned, sha256OfFile } from '../../host/files/files.js';
 import { packageFile } from '../../host/package.js';
 import { paths } from '../../host/paths.js';
 import { Problem } from '../../host/problem.js';
-import { asUser, tryRun } from '../../host/run.js';
+import { asUser, tryRun } from '../../host/programs/run.js';
 import { runRecords } from '../../host/run-records.js';
 import type { Identity } from '../../host/site.js';
 import { template } from '../../host/templates.js';
@@ -35,6 +35,14 @@ function refuseDamagedSource(earlier: Receipt | undefined): void {
 const copy = (source: string, path: string, mode = 0o644): Task =>
   fixedFile({ path, content: { copyOf: source }, access: rootOwned(mode) });
 
+/**
+ * Copies at the paths where the first release has them. connect.sh is documented there, and a command that runs through
+ * an upgrade goes on reading the others.
+ */
+const RELEASED_PATHS = ['connect.sh', 'gitconfig', 'resolv.conf'];
+/** What the installed program has beyond the package that it came from. */
+const EXTRAS = [SPARE_ROLLBACK, ...RELEASED_PATHS.map((name) => `templates/${name}`)];
+
 function copyDirectory(name: string, earlier: Receipt | undefined): Task[] {
   const isChunk = (file: string): number => Number(file.startsWith('chunk-'));
   // An upgrade restarts no run's relay, which loads the chunks of its own release as it comes to need them.
@@ -42,18 +50,22 @@ function copyDirectory(name: string, earlier: Receipt | undefined): Task[] {
   const wasSpared = (file: string): boolean =>
     packageFile() === paths.program && earlier?.complete === true && !earlier.files[`${paths.program}/${name}/${file}`];
   const isWanted = (file: string): boolean =>
-    !file.startsWith('.') && `${name}/${file}` !== SPARE_ROLLBACK && !(isChunk(file) && wasSpared(file));
+    !file.startsWith('.') && !EXTRAS.includes(`${name}/${file}`) && !(isChunk(file) && wasSpared(file));
   // The entry points go last, so that one never names a chunk that is not there yet.
   const files = listDirectory(packageFile(name))
     .filter(isWanted)
     .sort((a, b) => isChunk(b) - isChunk(a));
   const installed = `${paths.program}/${name}`;
   const stale = listDirectory(installed).filter(
-    (file) => !files.includes(file) && !spares(file) && `${name}/${file}` !== SPARE_ROLLBACK,
+    (file) => !files.includes(file) && !spares(file) && !EXTRAS.includes(`${name}/${file}`),
   );
+  const copyEntry = (file: string): Task[] =>
+    inspect(packageFile(name, file))?.isDirectory()
+      ? copyDirectory(`${name}/${file}`, earlier)
+      : [copy(packageFile(name, file), `${installed}/${file}`)];
   return [
     innerDirectory(installed),
-    ...files.map((file) => copy(packageFile(name, file), `${installed}/${file}`)),
+    ...files.flatMap(copyEntry),
     ...stale.map((file) => leftover(`${installed}/${file}`)),
   ];
 }
@@ -99,7 +111,7 @@ function reference(earlier: Receipt | undefined): Task[] {
 
 export function program({ site, earlier }: Context): Step {
   refuseDamagedSource(earlier);
-  const launcher = { path: paths.command, content: template('agentguard'), access: rootOwned(0o755) };
+  const launcher = { path: paths.command, content: template('program/agentguard'), access: rootOwned(0o755) };
   return {
     title: 'Copy the program and Node',
     tasks: [
@@ -110,6 +122,9 @@ export function program({ site, earlier }: Context): Step {
       copy(packageFile('package.json'), `${paths.program}/package.json`),
       ...copyDirectory('templates', earlier),
       copy(rollbackScript(), `${paths.program}/${SPARE_ROLLBACK}`),
+      ...RELEASED_PATHS.map((name) =>
+        copy(packageFile('templates/sandbox', name), `${paths.program}/templates/${name}`),
+      ),
       ...copyDirectory('dist', earlier),
       sharedDirectory(dirname(paths.command)),
       shown(launcher, (spec) => sharedFile(spec, earlier)),

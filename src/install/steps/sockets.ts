@@ -1,5 +1,5 @@
-import { grant, namedEntries, revoke } from '../../host/acl.js';
-import { hostSockets } from '../../host/view.js';
+import { grant, namedEntries, revoke } from '../../host/files/acl.js';
+import { hostSockets } from '../../view/hidden.js';
 import type { Context } from '../context.js';
 import type { Step, Task } from '../step.js';
 

@@ -1,8 +1,8 @@
 import { dirname } from 'node:path';
 import { parseUserName } from '../../host/accounts.js';
-import { rootOwned } from '../../host/files.js';
+import { rootOwned } from '../../host/files/files.js';
 import { paths } from '../../host/paths.js';
-import { run } from '../../host/run.js';
+import { run } from '../../host/programs/run.js';
 import { operatorsOf } from '../../host/site.js';
 import { render } from '../../host/templates.js';
 import type { Context } from '../context.js';
@@ -16,7 +16,7 @@ export async function sudoers({ site, earlier }: Context): Promise<Step> {
   const grants = site.profiles.flatMap((profile) =>
     operatorsOf(site, profile).map(({ user }) => ({ operator: parseUserName(user), sandbox: profile.user })),
   );
-  const content = render('sudoers', { wrapper: paths.wrapper, isClassic, grants });
+  const content = render('launch/sudoers', { wrapper: paths.wrapper, isClassic, grants });
   // A sudoers file that does not parse can lock everyone out of sudo.
   const validate = (draft: string): Promise<string> => run(['visudo', '-cf', draft]);
   return {

@@ -1,4 +1,4 @@
-import { exists } from '../../host/files.js';
+import { exists } from '../../host/files/files.js';
 import { paths } from '../../host/paths.js';
 import type { Site } from '../../host/site.js';
 import type { Authority } from '../../trust/authority.js';
@@ -6,7 +6,7 @@ import { isPublished, type PlannedRoots, PUBLIC, publishedFiles, trustedRoots } 
 import { forget, isRecorded, observe, record, SEEN, type Seen } from '../../trust/seen.js';
 import { authorityText, keyAccess, storedAuthority } from '../../trust/stored.js';
 import type { Context } from '../context.js';
-import { handToRelays, successorOf } from '../refresh-trust.js';
+import { handToRelays, successorOf } from '../enforce/refresh-trust.js';
 import type { Step, Task } from '../step.js';
 import { sharedDirectory } from '../tasks/directory.js';
 import { changingFile, sharedFile } from '../tasks/file.js';

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
-import { type Access, exists, setAccess } from '../../host/files.js';
-import { removeUntrusted } from '../../host/move.js';
-import { run } from '../../host/run.js';
+import { type Access, exists, setAccess } from '../../host/files/files.js';
+import { removeUntrusted } from '../../host/files/move.js';
+import { run } from '../../host/programs/run.js';
 import { keptPath, takeUp } from '../kept.js';
 import type { Task } from '../step.js';
 import { isDirectoryWith } from './directory.js';

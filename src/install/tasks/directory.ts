@@ -9,8 +9,8 @@ import {
   removeTree,
   rootOwned,
   setAccess,
-} from '../../host/files.js';
-import { DIRECTORY_MARK, isOurDirectory, makeMarkedDirectory } from '../../host/marks.js';
+} from '../../host/files/files.js';
+import { DIRECTORY_MARK, isOurDirectory, makeMarkedDirectory } from '../../host/files/marks.js';
 import type { Attempt } from '../attempt.js';
 import type { Task } from '../step.js';
 

@@ -11,8 +11,8 @@ import {
   sha256,
   sha256OfFile,
   writeDraft,
-} from '../../host/files.js';
-import { isOurFile } from '../../host/marks.js';
+} from '../../host/files/files.js';
+import { isOurFile } from '../../host/files/marks.js';
 import type { Attempt } from '../attempt.js';
 import type { Receipt } from '../receipt.js';
 import type { Task } from '../step.js';

@@ -1,9 +1,9 @@
-import { rootOwned, sha256 } from '../../host/files.js';
+import { rootOwned, sha256 } from '../../host/files/files.js';
 import { paths } from '../../host/paths.js';
 import { Problem } from '../../host/problem.js';
-import { findProgram } from '../../host/run.js';
-import { initOf } from '../../host/services.js';
-import { reloadUnits, unitFileOf } from '../../host/systemd.js';
+import { findProgram } from '../../host/programs/run.js';
+import { initOf } from '../../host/services/services.js';
+import { reloadUnits, unitFileOf } from '../../host/services/systemd.js';
 import { render } from '../../host/templates.js';
 import { waitUntil } from '../../host/wait.js';
 import type { Context } from '../context.js';
@@ -21,7 +21,7 @@ export interface ServiceSpec {
 function unitTasks(name: string, { site, earlier }: Context): Task[] {
   if (site.init !== 'systemd') return [];
   const path = unitFileOf(name);
-  const content = render(path.slice(paths.units.length + 1), {
+  const content = render(`systemd${path.slice(paths.units.length)}`, {
     paths,
     relay: site.relay,
     programs: { nft: findProgram('nft') },

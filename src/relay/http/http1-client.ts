@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { MAX_REPLY_HEAD } from '../limits.js';
-import { ignore } from '../pipe.js';
+import { ignore } from '../upstream/pipe.js';
 import { fieldLines, hasNoBody, readReplyHead } from './head.js';
 import { type Call, HttpFault, isWhole, type Listener, NO_BODY, type Reply } from './message.js';
 import { send } from './send.js';

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
-import { watchEnd } from '../hang-up.js';
 import { IDLE, KEEP_ALIVE, MAX_HEAD } from '../limits.js';
-import { closeWith, ignore } from '../pipe.js';
+import { watchEnd } from '../listen/hang-up.js';
+import { closeWith, ignore } from '../upstream/pipe.js';
 import { fieldLines, hasNoBody, readRequestHead } from './head.js';
 import { type Call, type Caller, type Handler, HttpFault, isWhole, NO_BODY, type Reply } from './message.js';
 import { send } from './send.js';

@@ -2,7 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import { type ClientHttp2Session, connect, constants } from 'node:http2';
 import type { Socket } from 'node:net';
 import { MAX_REPLY_HEAD } from '../limits.js';
-import { ignore } from '../pipe.js';
+import { ignore } from '../upstream/pipe.js';
 import { gather, messageOf, optionsFor, reset, SESSION_WINDOW, SETTINGS, sendBody, sizeOf } from './http2-stream.js';
 import type { Call, Listener } from './message.js';
 

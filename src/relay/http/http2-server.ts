@@ -1,7 +1,7 @@
 import { createServer, type IncomingHttpHeaders, type ServerHttp2Session, type ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
 import { IDLE, KEEP_ALIVE, MAX_HEAD } from '../limits.js';
-import { ignore } from '../pipe.js';
+import { ignore } from '../upstream/pipe.js';
 import { hasNoBody, METHOD, TARGET } from './head.js';
 import { gather, messageOf, optionsFor, reset, SESSION_WINDOW, SETTINGS, sendBody, sizeOf } from './http2-stream.js';
 import { type Call, type Caller, type Handler, HttpFault, NO_BODY, type Reply } from './message.js';

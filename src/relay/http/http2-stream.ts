@@ -7,7 +7,7 @@ import {
   type Settings,
 } from 'node:http2';
 import { Readable } from 'node:stream';
-import { ignore } from '../pipe.js';
+import { ignore } from '../upstream/pipe.js';
 import { isWhole, type Message, NO_BODY } from './message.js';
 import { pourBody } from './send.js';
 

@@ -2,8 +2,8 @@
 
 import type { Socket } from 'node:net';
 import { pipeline, Readable, Transform } from 'node:stream';
-import type { OnHangUp } from '../hang-up.js';
-import { ignore } from '../pipe.js';
+import type { OnHangUp } from '../listen/hang-up.js';
+import { ignore } from '../upstream/pipe.js';
 
 export const NO_BODY: Buffer = Buffer.alloc(0);
 

@@ -2,7 +2,7 @@
 import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import { OPENING_TIME } from '../limits.js';
-import { ignore } from '../pipe.js';
+import { ignore } from '../upstream/pipe.js';
 import { type Decoder, decoderFor } from './body.js';
 import type { Framing } from './head.js';
 import { HttpFault, type Message, NO_BODY } from './message.js';

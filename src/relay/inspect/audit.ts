@@ -1,4 +1,4 @@
-import type { Target } from '../../policy/target.js';
+import type { Target } from '../../policy/rules/target.js';
 import { redactBody, redactHeaders, redactQuery } from '../../secrets/redact.js';
 import type { Vault } from '../../secrets/vault.js';
 import { type Call, type Message, type Reply, watch } from '../http/message.js';

@@ -1,9 +1,9 @@
 import { messageOf } from '../../host/problem.js';
-import type { Target } from '../../policy/target.js';
+import type { Target } from '../../policy/rules/target.js';
 import { callsFor, type Head, mentions, swap } from '../../secrets/swap.js';
 import type { Held, Vault } from '../../secrets/vault.js';
+import { Refusal } from '../admit/refusal.js';
 import { type Call, watch } from '../http/message.js';
-import { Refusal } from '../refusal.js';
 
 /** What the secrets of a profile mean for one request. */
 export class Injection {

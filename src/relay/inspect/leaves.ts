@@ -1,5 +1,5 @@
 import { createSecureContext, type SecureContext } from 'node:tls';
-import type { Host } from '../../policy/target.js';
+import type { Host } from '../../policy/rules/target.js';
 import type { Authority } from '../../trust/authority.js';
 
 /** The agent chooses the names under a wildcard, so their number has no other end. */

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { type SecureContext, TLSSocket } from 'node:tls';
 import { OPENING_TIME } from '../limits.js';
-import { ignore } from '../pipe.js';
+import { ignore } from '../upstream/pipe.js';
 
 /** Answers a client's TLS as its server. Undefined where the handshake fails, as it does when the client pins keys. */
 export function terminate(client: Socket, secureContext: SecureContext): Promise<TLSSocket | undefined> {

@@ -1,11 +1,11 @@
 import { codeOf, messageOf } from '../../host/problem.js';
-import { parseAuthority } from '../../policy/target.js';
+import { parseAuthority } from '../../policy/rules/target.js';
 import type { PostForm } from '../../secrets/oauth.js';
-import type { Gate } from '../gate.js';
+import type { Gate } from '../admit/gate.js';
+import { isRefusal } from '../admit/refusal.js';
 import { type Call, isWhole, type Reply } from '../http/message.js';
-import { ignore } from '../pipe.js';
-import { isRefusal } from '../refusal.js';
-import type { Upstream } from '../upstream.js';
+import { ignore } from '../upstream/pipe.js';
+import type { Upstream } from '../upstream/pool.js';
 
 const PATIENCE = 30_000;
 const MAX_ANSWER = 256 * 1024;

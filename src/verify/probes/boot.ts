@@ -1,6 +1,6 @@
 import { REPAIR } from '../../host/problem.js';
-import { tryRun } from '../../host/run.js';
-import { FIREWALL, KEEPER, relayService } from '../../host/services.js';
+import { tryRun } from '../../host/programs/run.js';
+import { FIREWALL, KEEPER, relayService } from '../../host/services/services.js';
 import { type Finding, type Probe, unlessAny } from '../probe.js';
 
 export const boot: Probe = {

@@ -1,5 +1,5 @@
 import { dirname } from 'node:path';
-import { hasAccess, inspect, sha256OfFile } from '../../host/files.js';
+import { hasAccess, inspect, sha256OfFile } from '../../host/files/files.js';
 import { REPAIR } from '../../host/problem.js';
 import { type Finding, type Installed, type Probe, unlessAny } from '../probe.js';
 

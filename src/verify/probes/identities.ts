@@ -1,6 +1,6 @@
+import { listTable } from '../../firewall/nft.js';
 import { TABLE } from '../../firewall/ruleset.js';
 import { findAccounts, groupsOf } from '../../host/accounts.js';
-import { listTable } from '../../host/nft.js';
 import { REPAIR } from '../../host/problem.js';
 import type { Identity } from '../../host/site.js';
 import { type Finding, type Probe, unlessAny } from '../probe.js';

@@ -1,8 +1,8 @@
 import { tableDrift } from '../../firewall/live.js';
 import { TWIN } from '../../firewall/ruleset.js';
 import { REPAIR } from '../../host/problem.js';
-import { initOf, KEEPER } from '../../host/services.js';
-import { enforcedRulesets } from '../../relay/policy-source.js';
+import { initOf, KEEPER } from '../../host/services/services.js';
+import { enforcedRulesets } from '../../relay/control/policy-source.js';
 import { type Finding, fail, type Probe, pass } from '../probe.js';
 
 export const keeper: Probe = {

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { REPAIR } from '../../host/problem.js';
 import { processesOf, processFile } from '../../host/processes.js';
-import { linesOf, start, tryRun } from '../../host/run.js';
+import { linesOf, start, tryRun } from '../../host/programs/run.js';
 import { waitUntil } from '../../host/wait.js';
 import { type Finding, fail, type Probe, pass, unknown } from '../probe.js';
 import { commandAs } from '../roles.js';

@@ -1,7 +1,7 @@
 import { printable } from '../../host/problem.js';
 import { isProxied } from '../../policy/decide.js';
 import { indexPolicy } from '../../policy/policy.js';
-import { parseHost } from '../../policy/target.js';
+import { parseHost } from '../../policy/rules/target.js';
 import { readEnforced } from '../../relay/settings.js';
 import type { Try } from '../actors/protocol.js';
 import { type Finding, fail, type Probe, pass, unknown } from '../probe.js';

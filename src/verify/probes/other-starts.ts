@@ -1,4 +1,4 @@
-import { exists, inspect, listDirectory } from '../../host/files.js';
+import { exists, inspect, listDirectory } from '../../host/files/files.js';
 import { type Finding, type Probe, unlessAny } from '../probe.js';
 
 const NAMED_BY_USER = [

@@ -2,8 +2,8 @@ import { isDeepStrictEqual } from 'node:util';
 import { profilePaths } from '../../host/paths.js';
 import { messageOf } from '../../host/problem.js';
 import { waitUntil } from '../../host/wait.js';
-import { relayStatus } from '../../relay/control-client.js';
-import { readPolicyFile } from '../../relay/policy-source.js';
+import { relayStatus } from '../../relay/control/client.js';
+import { readPolicyFile } from '../../relay/control/policy-source.js';
 import { readEnforced } from '../../relay/settings.js';
 import { type Finding, fail, type Probe, pass, usesRelay } from '../probe.js';
 

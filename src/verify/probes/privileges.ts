@@ -1,4 +1,4 @@
-import { readText } from '../../host/files.js';
+import { readText } from '../../host/files/files.js';
 import { type Finding, type Probe, unlessAny } from '../probe.js';
 
 export const privileges: Probe = {

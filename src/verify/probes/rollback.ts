@@ -1,6 +1,6 @@
 import { paths } from '../../host/paths.js';
 import { REPAIR } from '../../host/problem.js';
-import { tryRun } from '../../host/run.js';
+import { tryRun } from '../../host/programs/run.js';
 import { type Finding, fail, type Probe, pass } from '../probe.js';
 import { fileFault } from './files.js';
 

@@ -1,4 +1,4 @@
-import { hasAccess, inspect, listDirectory, readText, rootOwned } from '../../host/files.js';
+import { hasAccess, inspect, listDirectory, readText, rootOwned } from '../../host/files/files.js';
 import { paths, profilePaths } from '../../host/paths.js';
 import { REPAIR } from '../../host/problem.js';
 import { indexFiles } from '../../secrets/index-files.js';

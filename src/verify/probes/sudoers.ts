@@ -1,5 +1,5 @@
 import { paths } from '../../host/paths.js';
-import { tryRun } from '../../host/run.js';
+import { tryRun } from '../../host/programs/run.js';
 import { everyOperator, operatorsOf } from '../../host/site.js';
 import { type Finding, type Probe, unlessAny } from '../probe.js';
 import { fileFault } from './files.js';

@@ -1,8 +1,8 @@
 import { tableDrift } from '../../firewall/live.js';
-import { readText } from '../../host/files.js';
+import { readText } from '../../host/files/files.js';
 import { paths } from '../../host/paths.js';
 import { REPAIR } from '../../host/problem.js';
-import { enforcedRulesets } from '../../relay/policy-source.js';
+import { enforcedRulesets } from '../../relay/control/policy-source.js';
 import { type Finding, fail, type Probe, pass } from '../probe.js';
 
 export const table: Probe = {

@@ -1,4 +1,4 @@
-import { hasAccess, inspect } from '../../host/files.js';
+import { hasAccess, inspect } from '../../host/files/files.js';
 import { paths } from '../../host/paths.js';
 import { Problem, REPAIR } from '../../host/problem.js';
 import type { Site } from '../../host/site.js';

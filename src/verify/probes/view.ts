@@ -1,5 +1,5 @@
 import { REPAIR } from '../../host/problem.js';
-import { isWithin } from '../../host/view.js';
+import { isWithin } from '../../view/hidden.js';
 import { type Finding, type Probe, unlessAny } from '../probe.js';
 
 export const view: Probe = {

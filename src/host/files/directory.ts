@@ -1,0 +1,136 @@
+import fs from 'node:fs';
+import { codeOf } from '../problem.js';
+
+const { O_RDONLY, O_WRONLY, O_CREAT, O_EXCL, O_NOFOLLOW, O_NONBLOCK } = fs.constants;
+/** Opens the name and not its content, so it never blocks and needs no permission on the file. */
+const O_PATH = 0o10000000;
+
+/** A file's name as the kernel has it, one character a byte, since a name need not be UTF-8. */
+export type RawName = string;
+
+export const rawName = (text: string): RawName => Buffer.from(text).toString('latin1');
+export const textOf = (name: RawName): string => Buffer.from(name, 'latin1').toString();
+
+/** Gives undefined where the entry has gone, or is not of the kind that was asked for. */
+function unlessAbsent<T>(use: () => T): T | undefined {
+  try {
+    return use();
+  } catch (error) {
+    if (['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG'].includes(`${codeOf(error)}`)) return undefined;
+    throw error;
+  }
+}
+
+/**
+ * An open directory, for root's work in a tree that a sandbox can change meanwhile. Each method takes the name of one
+ * entry, and none follows a symbolic link, so the work stays in the tree whatever is renamed.
+ */
+export class Directory {
+  constructor(readonly descriptor: number) {}
+
+  /** The directory at an absolute path that has no link in it. */
+  static at(path: string): Directory | undefined {
+    return Directory.trusted('/').use((root) => root.below(rawName(path)));
+  }
+
+  /** For a path that only root or the kernel controls. Links in it are followed. */
+  static trusted(path: string): Directory {
+    return new Directory(fs.openSync(path, O_PATH | fs.constants.O_DIRECTORY));
+  }
+
+  /** Closes it afterwards. */
+  use<T>(work: (directory: Directory) => T): T {
+    try {
+      return work(this);
+    } finally {
+      this.close();
+    }
+  }
+
+  close(): void {
+    fs.closeSync(this.descriptor);
+  }
+
+  /** For calls that do not follow a link in the last place, such as lstat, rename and unlink. */
+  pathOf(name: RawName): Buffer {
+    if (name === '' || name === '..' || /[/\0]/.test(name)) throw new Error(`${JSON.stringify(name)} is not a name`);
+    return Buffer.from(`/proc/self/fd/${this.descriptor}/${name}`, 'latin1');
+  }
+
+  /** A descriptor of the entry itself, whatever its kind. The caller closes it. */
+  open(name: RawName, flags = 0): number | undefined {
+    return unlessAbsent(() => fs.openSync(this.pathOf(name), O_PATH | O_NOFOLLOW | flags));
+  }
+
+  /** Does work on that descriptor, which names the same file throughout. */
+  withEntry<T>(name: RawName, work: (descriptor: number, stats: fs.Stats) => T): T | undefined {
+    const descriptor = this.open(name);
+    if (descriptor === undefined) return undefined;
+    try {
+      return work(descriptor, fs.fstatSync(descriptor));
+    } finally {
+      fs.closeSync(descriptor);
+    }
+  }
+
+  /** The directory at a relative path, opened one name at a time. */
+  below(path: RawName): Directory | undefined {
+    const [first = '.', ...rest] = path.split('/').filter(Boolean);
+    let descriptor = this.open(first, fs.constants.O_DIRECTORY);
+    for (const name of rest) {
+      if (descriptor === undefined) break;
+      descriptor = new Directory(descriptor).use((parent) => parent.open(name, fs.constants.O_DIRECTORY));
+    }
+    return descriptor === undefined ? undefined : new Directory(descriptor);
+  }
+
+  stats(name: RawName = '.'): fs.Stats | undefined {
+    if (name === '.') return fs.fstatSync(this.descriptor);
+    return unlessAbsent(() => fs.lstatSync(this.pathOf(name), { throwIfNoEntry: false }));
+  }
+
+  list(): RawName[] {
+    return unlessAbsent(() => fs.readdirSync(this.pathOf('.'), 'latin1')) ?? [];
+  }
+
+  readLink(name: RawName): RawName | undefined {
+    return this.stats(name)?.isSymbolicLink()
+      ? unlessAbsent(() => fs.readlinkSync(this.pathOf(name), 'latin1'))
+      : undefined;
+  }
+
+  /** The bytes of a regular file that is no longer than `most`. */
+  read(name: RawName, most: number): Buffer | undefined {
+    return this.withEntry(name, (entry, stats) => {
+      if (!stats.isFile() || stats.size > most) return undefined;
+      const descriptor = fs.openSync(`/proc/self/fd/${entry}`, O_RDONLY | O_NONBLOCK);
+      try {
+        const bytes = Buffer.allocUnsafe(stats.size);
+        return bytes.subarray(0, fs.readSync(descriptor, bytes));
+      } finally {
+        fs.closeSync(descriptor);
+      }
+    });
+  }
+
+  /** Makes a file, and fails where the name is taken. */
+  create(name: RawName, bytes: Buffer, { mode, uid, gid }: { mode: number; uid: number; gid: number }): void {
+    const descriptor = fs.openSync(this.pathOf(name), O_WRONLY | O_CREAT | O_EXCL, 0o600);
+    try {
+      fs.writeFileSync(descriptor, bytes);
+      fs.fchownSync(descriptor, uid, gid);
+      fs.fchmodSync(descriptor, mode & 0o777);
+    } finally {
+      fs.closeSync(descriptor);
+    }
+  }
+
+  rename(from: RawName, to: RawName): void {
+    fs.renameSync(this.pathOf(from), this.pathOf(to));
+  }
+
+  /** Deletes an entry that is not a directory, if it is there. */
+  unlink(name: RawName): void {
+    unlessAbsent(() => fs.unlinkSync(this.pathOf(name)));
+  }
+}

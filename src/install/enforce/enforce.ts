@@ -1,0 +1,111 @@
+// The way from the operator's file to the relay: validate, compile, store, tell.
+
+import fs from 'node:fs';
+import { loadRuleset } from '../../firewall/nft.js';
+import { refreshTwin } from '../../firewall/owned-table.js';
+import { readText, rootOwned, unlessMissing, writeAtomically } from '../../host/files/files.js';
+import { DEFAULT_PROFILE, paths, profilePaths } from '../../host/paths.js';
+import { codeOf, messageOf, Problem, REPAIR } from '../../host/problem.js';
+import { run } from '../../host/programs/run.js';
+import { runRecords } from '../../host/run-records.js';
+import type { Site } from '../../host/site.js';
+import type { Policy } from '../../policy/policy.js';
+import { environmentPath, environmentText } from '../../presets/environment.js';
+import { type Clients, clientsPath, clientsText, readClients } from '../../presets/recorded.js';
+import { askRelay } from '../../relay/control/client.js';
+import { enforcedRulesets, readPolicyFile } from '../../relay/control/policy-source.js';
+import { certificatesIn } from '../../trust/bundle.js';
+import { trustedRoots } from '../../trust/published.js';
+import type { FileSpec } from '../tasks/file.js';
+import { applyLimits, limitsFile } from './limits.js';
+import { namedRoots } from './named-roots.js';
+import { refreshTrust } from './refresh-trust.js';
+
+export const enforcedText = (policy: Policy): string => `${JSON.stringify(policy)}\n`;
+
+/** What is kept of a policy for the relay, for a launch, and for the next time that its presets are expanded. */
+export function compiledFiles(profile: string, policy: Policy, clients: Clients): FileSpec[] {
+  const access = rootOwned(0o644);
+  return [
+    { path: clientsPath(profile), content: clientsText(clients, policy.presets), access },
+    { path: environmentPath(profile), content: environmentText(clients, policy.presets), access },
+    ...namedRoots(profile, policy),
+    limitsFile(profile, policy),
+    { path: profilePaths(profile).enforced, content: enforcedText(policy), access },
+  ];
+}
+
+export function store(files: FileSpec[]): void {
+  for (const { path, content, access } of files) if (content !== readText(path)) writeAtomically(path, content, access);
+}
+
+/** Where the policy is a link into someone's configuration, it is the file behind it that changes. */
+export function policyFileSpec(profile: string, content: string | Buffer): FileSpec {
+  const { policy } = profilePaths(profile);
+  return { path: unlessMissing(() => fs.realpathSync(policy)) ?? policy, content, access: rootOwned(0o644) };
+}
+
+const modified = (path: string): bigint | undefined => unlessMissing(() => fs.statSync(path, { bigint: true }).mtimeNs);
+
+export function isSeen(profile: string): boolean {
+  const { policy, policySeen } = profilePaths(profile);
+  return modified(policySeen) !== undefined && modified(policy) === modified(policySeen);
+}
+
+/** Tells the keeper that this version of the file needs no more attention. Node cannot copy a time to the nanosecond. */
+export async function markSeen(profile: string): Promise<void> {
+  const { policy, policySeen } = profilePaths(profile);
+  if (modified(policy) !== undefined) await run(['touch', '--reference', policy, policySeen]);
+}
+
+/** Has the relay take up the stored policy. False where none is running: the next one reads it as it starts. */
+async function tellOne(profile: string): Promise<boolean> {
+  try {
+    const { error } = await askRelay(profile, { ask: 'reload' });
+    if (error) throw new Error(error);
+    return true;
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ECONNREFUSED') return false;
+    throw new Problem(`the policy is saved, but the relay has not taken it up: ${messageOf(error)}.`, REPAIR);
+  }
+}
+
+/** The same, also for the runs that take deny rules or secrets from this profile. */
+export async function tellRelay(profile: string): Promise<boolean> {
+  const runs = runRecords().filter(({ base }) => profile === DEFAULT_PROFILE || profile === base);
+  // One that is ending may hang up.
+  const tellRun = (name: string): Promise<boolean> => tellOne(name).catch(() => tellOne(name));
+  const [isHeard] = await Promise.all([tellOne(profile), ...runs.map((run) => tellRun(run.profile.name))]);
+  return isHeard;
+}
+
+async function enforceInKernel(site: Site): Promise<void> {
+  const { plain, twin } = enforcedRulesets(site);
+  if (plain === readText(paths.ruleset)) return;
+  await loadRuleset(plain);
+  if (site.hasTwin) {
+    writeAtomically(paths.twin, twin, rootOwned(0o644));
+    await refreshTwin(plain);
+  }
+  // Last: while it differs, the next change does all of this again.
+  writeAtomically(paths.ruleset, plain, rootOwned(0o644));
+}
+
+/** The proxy's CA in a policy has come, gone or changed. */
+function lacksRoots(site: Site): boolean {
+  return `${certificatesIn(readText(paths.bundle) ?? '').slice(1)}` !== `${trustedRoots(site)}`;
+}
+
+/** Puts a profile's policy file in force, and says whether a relay was there to hear it. The caller holds the lock. */
+export async function enforce(site: Site, profile: string): Promise<boolean> {
+  // Before the reading, so that a save in between is noticed.
+  await markSeen(profile);
+  const { policy } = readPolicyFile(profile);
+  const compiled = compiledFiles(profile, policy, readClients(profile));
+  await applyLimits(profile, policy);
+  store(compiled);
+  // Both are tried, whichever fails.
+  const isHeard = await tellRelay(profile).finally(() => enforceInKernel(site));
+  if (lacksRoots(site)) await refreshTrust(site);
+  return isHeard;
+}

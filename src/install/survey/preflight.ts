@@ -1,0 +1,114 @@
+import fs from 'node:fs';
+import { dirname } from 'node:path';
+import { checkRuleset } from '../../firewall/nft.js';
+import { groupsOf } from '../../host/accounts.js';
+import { isOnThisHost } from '../../host/external-proxy.js';
+import { inspect, listDirectory, readText, unlessMissing } from '../../host/files/files.js';
+import { isOurDirectory } from '../../host/files/marks.js';
+import { paths } from '../../host/paths.js';
+import { Problem } from '../../host/problem.js';
+import { findProgram, tryRun } from '../../host/programs/run.js';
+import { FALLBACK_OPERATOR } from '../../host/site.js';
+import { type Context, rulesetsOf } from '../context.js';
+
+const PACKAGES: Record<string, string[]> = {
+  nftables: ['nft'],
+  sudo: ['sudo', 'visudo'],
+  acl: ['setfacl', 'getfacl'],
+  'iproute2 (iproute on Fedora)': ['ip'],
+  'util-linux': ['setpriv', 'unshare', 'nsenter'],
+  'util-linux (util-linux-script on Fedora)': ['script'],
+  'passwd (shadow-utils on Fedora, shadow on Arch)': ['useradd', 'usermod', 'userdel', 'groupdel'],
+  bash: ['bash'],
+  findutils: ['find', 'xargs'],
+  gawk: ['awk'],
+  'mount (util-linux on Fedora and Arch)': ['mount'],
+};
+
+function missingPrograms(): Problem[] {
+  return Object.entries(PACKAGES).flatMap(([name, programs]) => {
+    const missing = programs.filter((program) => !findProgram(program));
+    return missing.length > 0
+      ? [new Problem(`${missing.join(' and ')} cannot be found.`, `Install the package ${name}.`)]
+      : [];
+  });
+}
+
+async function oldPrograms(): Promise<Problem[]> {
+  const { ok } = await tryRun(['env', '-S', '-i --default-signal=INT', '/bin/sh', '-c', ':']);
+  return ok ? [] : [new Problem('env lacks -S or --default-signal.', 'Install coreutils 8.31 or later.')];
+}
+
+async function kernelSupport(context: Context): Promise<Problem[]> {
+  const refusal = findProgram('nft') && (await checkRuleset(rulesetsOf(context).plain));
+  if (!refusal) return [];
+  const fix = /not permitted/i.test(refusal)
+    ? 'In a container, it needs the capabilities NET_ADMIN and SYS_ADMIN.'
+    : 'It needs nf_tables with NAT, conntrack, fib and reject: try modprobe nf_tables, or your distribution’s own kernel.';
+  return [new Problem(`the kernel refuses the firewall table: ${refusal.split('\n')[0]}`, fix)];
+}
+
+function sudoersInclude(): Problem[] {
+  const sudoers = readText('/etc/sudoers');
+  if (sudoers === undefined || /^\s*[@#]includedir\s+"?\/etc\/sudoers\.d\/?"?\s*$/m.test(sudoers)) return [];
+  return [
+    new Problem('/etc/sudoers does not read /etc/sudoers.d.', 'With visudo, add the line: @includedir /etc/sudoers.d'),
+  ];
+}
+
+/** Root runs what lies in these, so whoever can write there is root. */
+async function writablePlaces({ site }: Context): Promise<Problem[]> {
+  const groups = (await Promise.all(site.operators.map(({ user }) => groupsOf(user).catch(() => [])))).flat();
+  const places = new Set<string>([paths.config]);
+  for (const path of [paths.command, paths.program, paths.state, paths.ruleset, paths.sudoers]) {
+    for (let place = dirname(path); place !== '/'; place = dirname(place)) places.add(place);
+  }
+  return [...places].flatMap((place) => {
+    const stats = unlessMissing(() => fs.statSync(place));
+    const isOpen =
+      stats &&
+      (stats.uid !== 0 || stats.mode & 0o002 || (stats.mode & 0o020 && stats.gid !== 0 && groups.includes(stats.gid)));
+    return isOpen
+      ? [
+          new Problem(
+            `${place} is writable by others than root.`,
+            `Close it with: chown root ${place} && chmod go-w ${place}`,
+          ),
+        ]
+      : [];
+  });
+}
+
+/** Rollback takes these away whole, so they must not hold anything from before. */
+function occupiedPlaces({ site, earlier, ownsOperator }: Context): Problem[] {
+  const owned = [...site.profiles, { ...site.relay, home: paths.logs }];
+  const fallback = ownsOperator && site.operators.find(({ user }) => user === FALLBACK_OPERATOR);
+  const data = fallback ? [...owned, { ...fallback, home: `/home/${FALLBACK_OPERATOR}` }] : owned;
+  const isRecorded = (path: string): boolean =>
+    earlier?.changes.some((change) => 'path' in change && change.path === path) ?? false;
+  const foreign = [
+    ...[paths.program, paths.state].filter((path) => !isOurDirectory(path) && listDirectory(path).length > 0),
+    ...data.filter(({ home, uid }) => (inspect(home)?.uid ?? uid) !== uid).map(({ home }) => home),
+  ];
+  return foreign
+    .filter((path) => !isRecorded(path))
+    .map((path) => new Problem(`${path} exists, and agentguard did not make it.`, 'Move it out of the way.'));
+}
+
+function proxyOnRelayPort({ site: { externalProxy: proxy, profiles } }: Context): Problem[] {
+  if (!proxy || !isOnThisHost(proxy) || !profiles.some(({ ports }) => Object.values(ports).includes(proxy.port)))
+    return [];
+  return [new Problem(`port ${proxy.port} is one of the relay's own.`, 'Give the proxy another port.')];
+}
+
+/** Everything about this host that would stop an install. */
+export async function preflight(context: Context): Promise<Problem[]> {
+  const slow = await Promise.all([oldPrograms(), kernelSupport(context), writablePlaces(context)]);
+  return [
+    ...missingPrograms(),
+    ...slow.flat(),
+    ...sudoersInclude(),
+    ...occupiedPlaces(context),
+    ...proxyOnRelayPort(context),
+  ];
+}
