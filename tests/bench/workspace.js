@@ -7,8 +7,6 @@ for directory in range(2000):
     for file in range(50): open(f'large/{directory}/{file}', 'w').close()"; cp -r large copy`;
 
 export async function workspace(host) {
-  // On a file system of its own, as a home would be, and not through the testbed's overlay.
-  await host.must('mount -t tmpfs -o mode=750,uid=$(id -u op),gid=$(id -g op) home /home/op');
   await host.must(MAKE, { user: 'op' });
   const commands = {
     ours: 'agentguard workspace add /home/op/large',

@@ -97,7 +97,7 @@ t.test("the runner's own install is used and left, and inputs stay text", async 
   const refused = await new Step(host, { run: 'echo began', 'allow-domains': text, env: '--env-all' }).main();
   t.match(refused, { code: 125, outputs: { 'exit-code': '125' }, summary: /not started/ });
   t.notMatch(refused.stdout, 'began');
-  t.equal(await host.must('find /.testbed/upper /tmp -name ran'), '');
+  t.equal(await host.must('find /.testbed/upper /home /tmp -name ran'), '');
   t.equal(await host.must('cat /var/lib/agentguard/receipt.json'), receipt);
   t.match(await host.inSandbox('curl -sS http://good.test'), { stdout: /^hello/ });
 });

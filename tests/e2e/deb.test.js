@@ -148,5 +148,5 @@ t.test('purging it leaves nothing', async (t) => {
   await host.must('dpkg --purge agentguard');
   t.same(await filesWith(host, value), []);
   const names = `\\( -name '*agentguard*' -o -name '*sandbox*' \\) ! -type c ! -path '*/opt/debs/*'`;
-  t.equal(await host.must(`find /.testbed/upper /run ${names}`), '');
+  t.equal(await host.must(`find /.testbed/upper /home /run ${names}`), '');
 });

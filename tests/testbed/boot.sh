@@ -9,12 +9,16 @@ mount -t tmpfs -o mode=700 testbed "$scratch"
 mkdir -m 755 "$scratch"/{lower,upper,work,root}
 mount --bind / "$scratch/lower"
 mount -o remount,bind,ro "$scratch/lower"
-mount -t overlay -o "lowerdir=$scratch/lower,upperdir=$scratch/upper,workdir=$scratch/work" overlay "$scratch/root"
+# Without xino, a directory gets a new inode number whenever the kernel drops it from its cache. Programs that walk a
+# tree, such as tar, find and rm, then take it for another directory and fail.
+mount -t overlay -o "xino=on,lowerdir=$scratch/lower,upperdir=$scratch/upper,workdir=$scratch/work" overlay "$scratch/root"
 cd "$scratch/root"
 
 mount -t proc proc proc
 mount -t sysfs -o ro sysfs sys
 mount -t tmpfs -o mode=755 tmpfs run
+# Workspaces need a file system that can be ID-mapped, which an overlay cannot.
+mount -t tmpfs -o mode=755 tmpfs home
 for scratch_directory in tmp var/tmp; do mount -t tmpfs -o mode=1777 tmpfs "$scratch_directory"; done
 mount -t tmpfs -o mode=755 tmpfs dev
 mkdir -m 1777 dev/shm run/lock
@@ -34,6 +38,8 @@ mount --bind -o ro "$scratch/upper" .testbed/upper
 pivot_root . .testbed/old
 umount -l /.testbed/old
 cd /
+# As under systemd. Every mount is private by now, so none has a peer on the machine beneath.
+mount --make-rshared /
 
 hostname testhost
 rm -f /etc/hosts /etc/resolv.conf

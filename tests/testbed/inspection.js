@@ -41,7 +41,7 @@ export const readHeld = (request) =>
 
 /** Every file with this text in it, of all that were written since the host booted. */
 export async function filesWith(host, text) {
-  const { stdout } = await host.run(`grep -rlF -D skip -f - /.testbed/upper /run /tmp /var/tmp /dev/shm`, {
+  const { stdout } = await host.run(`grep -rlF -D skip -f - /.testbed/upper /home /run /tmp /var/tmp /dev/shm`, {
     input: text,
   });
   return stdout.replaceAll('/.testbed/upper', '').split('\n').filter(Boolean);

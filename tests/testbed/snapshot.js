@@ -25,7 +25,8 @@ const below = (root, prefix) =>
 
 const paths = [
   ...below('/.testbed/upper', ''),
-  ...['/run', '/tmp', '/var/tmp', '/dev/shm'].flatMap((root) => below(root, root)),
+  '/home',
+  ...['/home', '/run', '/tmp', '/var/tmp', '/dev/shm'].flatMap((root) => below(root, root)),
 ].filter((path) => !NOT_OURS.test(path));
 const files = paths
   .map((path) => [path, signature(path)])
