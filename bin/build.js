@@ -55,7 +55,13 @@ function licencesOf(results) {
 }
 
 rmSync(`${common.absWorkingDir}dist`, { recursive: true, force: true });
-const { plugin: lazy, libraries } = await onFirstUse(common, ['yaml', 'tldts', 'csv-parse/sync']);
+const { plugin: lazy, libraries } = await onFirstUse(common, [
+  'yaml',
+  'tldts',
+  'csv-parse/sync',
+  'execa',
+  'signal-exit',
+]);
 const bundles = await Promise.all([
   ...[{ cli: 'src/cli/main.ts' }, { relay: 'src/relay/main.ts' }].map((entryPoints) =>
     build({ ...common, entryPoints, splitting: true, chunkNames: 'chunk-[hash]', plugins: [compiledValidator, lazy] }),

@@ -27,6 +27,30 @@ const namesOf = (name) => `
     .map((key, index) => `const _${index} = /* @__PURE__ */ pick('${key}'); export { _${index} as ${key} };`)
     .join('\n')}`;
 
+/** What execa gets in place of these imports. */
+const STAND_INS = {
+  // Merely reading `process.stdin` makes a pipe non-blocking, for every process that shares it, and execa reads all
+  // three streams as it loads. It needs them only to pipe a program to them, which we never ask of it.
+  'node:process': `
+    const unused = () => ({ value: Symbol() });
+    export default Object.create(process, { stdin: unused(), stdout: unused(), stderr: unused() });
+    export const { execArgv, execPath, hrtime, platform } = process;`,
+  // These are slow to load, and serve only its `ipcInput` and `verbose` options, and Windows.
+  'node:v8': "export const serialize = (value) => process.getBuiltinModule('node:v8').serialize(value);",
+  figures: 'export default {};',
+  'cross-spawn': 'export default { _parse: (command, args, options) => ({ command, args, options }) };',
+};
+
+const standIns = {
+  name: 'stand-ins',
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: new RegExp(`^(${Object.keys(STAND_INS).join('|')})$`) }, ({ path, importer }) =>
+      importer.includes('/node_modules/execa/') ? { path, namespace: 'stand-in' } : undefined,
+    );
+    onLoad({ filter: /./, namespace: 'stand-in' }, ({ path }) => ({ contents: STAND_INS[path] }));
+  },
+};
+
 /** Builds each library into a file of its own, and gives that result with the plugin that leads imports there. */
 export async function onFirstUse(options, names) {
   const libraries = await build({
@@ -34,6 +58,7 @@ export async function onFirstUse(options, names) {
     format: 'cjs',
     banner: {},
     minify: true,
+    plugins: [standIns],
     entryPoints: names.map((name) => require.resolve(name)),
     entryNames: 'chunk-[hash]',
     outExtension: { '.js': '.cjs' },

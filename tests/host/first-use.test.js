@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { build } from 'esbuild';
 import t from 'tap';
 import { onFirstUse } from '../../bin/first-use.js';
@@ -10,7 +11,7 @@ async function outputOf(t, program) {
   writeFileSync(`${outdir}/main.js`, program);
   const banner = { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" };
   const options = { bundle: true, platform: 'node', format: 'esm', metafile: true, outdir: `${outdir}/dist`, banner };
-  const { plugin } = await onFirstUse(options, ['yaml']);
+  const { plugin } = await onFirstUse(options, ['yaml', 'execa', 'signal-exit']);
   await build({ ...options, entryPoints: [`${outdir}/main.js`], splitting: true, plugins: [plugin] });
   return execFileSync('env', ['-i', process.execPath, `${outdir}/dist/main.js`], { encoding: 'utf8' }).trim();
 }
@@ -42,4 +43,16 @@ t.test('every way to import and use one still works', async (t) => {
       new A() instanceof Socket, B.prototype instanceof Emitter, new C() instanceof Transform, new D() instanceof Emitter,
       process.getBuiltinModule('node:tls').DEFAULT_MIN_VERSION, zlib.gunzipSync(gzipSync('7')).toString());`;
   t.equal(await outputOf(t, program), 'true true true true TLSv1.3 7');
+});
+
+const RUN = JSON.stringify(resolve(import.meta.dirname, '../..', 'src/host/programs/run.ts'));
+
+t.test('execa loads when a program is first run, and leaves our input blocking', async (t) => {
+  const program = `
+    import { readFileSync } from 'node:fs';
+    import { run } from ${RUN};
+    const loaded = () => Object.keys(require('node:module')._cache).length;
+    const isBlocking = () => !(parseInt(/flags:\\s+(\\d+)/.exec(readFileSync('/proc/self/fdinfo/0', 'utf8'))[1], 8) & 0o4000);
+    console.log(loaded(), await run(['echo', 'ran'], { outlivesUs: true }), loaded(), isBlocking(), process.stdin.fd, isBlocking());`;
+  t.equal(await outputOf(t, program), '0 ran 1 true 0 false');
 });

@@ -1,5 +1,12 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, mkdirSync, openSync, readFileSync, rmdirSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { build } from 'esbuild';
 import t from 'tap';
-import { linesOf, run, start, tryRun } from '../../src/host/programs/run.js';
+import { handOver, held, linesOf, run, start, tryRun } from '../../src/host/programs/run.js';
+import { waitUntil } from '../../src/host/wait.js';
 
 t.test('a program gets its input, and none of our environment', async (t) => {
   t.equal(await run(['cat'], { input: 'é\n\n' }), 'é\n');
@@ -39,3 +46,64 @@ t.test('a started program answers line by line, and cannot outstay a kill', asyn
   started.kill();
   t.match(await started, { failed: true, cause: 'SIGKILL' });
 });
+
+t.test('a timeout of 0 is none', async (t) => {
+  t.equal(await run(['sh', '-c', 'sleep 0.3; echo late'], { timeout: 0 }), 'late');
+});
+
+t.test('a program that outlives us holds the lock', async (t) => {
+  // execa's types stop at descriptor 9.
+  do held.lock = openSync(import.meta.filename, 'r');
+  while (held.lock < 10);
+  t.teardown(() => {
+    held.lock = undefined;
+  });
+  t.equal(await run(['readlink', '/proc/self/fd/3'], { outlivesUs: true }), import.meta.filename);
+  t.match(await tryRun(['readlink', '/proc/self/fd/3']), { ok: false });
+});
+
+t.test('programs run when our own directory is gone', async (t) => {
+  const [before, gone] = [process.cwd(), `${t.testdir()}/gone`];
+  mkdirSync(gone);
+  process.chdir(gone);
+  rmdirSync(gone);
+  const outcomes = await Promise.all([
+    tryRun(['pwd']),
+    tryRun(['false']),
+    tryRun(['no-such-program']),
+    handOver(['sh', '-c', 'exit 7']),
+  ]).finally(() => process.chdir(before));
+  t.match(outcomes, [{ stdout: '/' }, { exitCode: 1 }, { ok: false, stderr: 'could not be started' }, 7]);
+});
+
+for (const [call, doesEnd] of [
+  ['tryRun(command)', true],
+  ['handOver(command)', true],
+  ['tryRun(command, { outlivesUs: true })', false],
+] as const) {
+  t.test(`SIGTERM ends us, and ${doesEnd ? 'ends' : 'spares'} the program of ${call}`, async (t) => {
+    const directory = t.testdir();
+    const script = `trap 'echo ended >$0/fate; exit' TERM; : >$0/started; sleep 2 & wait; echo finished >$0/fate`;
+    const contents = `
+      import { handOver, tryRun } from './run.ts';
+      const command = ${JSON.stringify(['sh', '-c', script, directory])};
+      await ${call};`;
+    await build({
+      stdin: { contents, resolveDir: resolve(import.meta.dirname, '../../src/host/programs') },
+      outfile: `${directory}/main.mjs`,
+      bundle: true,
+      packages: 'external',
+      platform: 'node',
+      format: 'esm',
+    });
+    const caller = spawn(process.execPath, [`${directory}/main.mjs`], { stdio: 'ignore' });
+    await waitUntil(() => existsSync(`${directory}/started`), 20_000);
+    // The program can get this far before its caller has begun to listen for signals.
+    await sleep(200);
+    caller.kill();
+    t.same(await once(caller, 'exit'), [null, 'SIGTERM']);
+    const fate = (): string => readFileSync(`${directory}/fate`, { encoding: 'utf8', flag: 'a+' });
+    await waitUntil(() => fate() !== '', 20_000);
+    t.equal(fate(), doesEnd ? 'ended\n' : 'finished\n');
+  });
+}

@@ -1,15 +1,30 @@
-import type { ChildProcessWithoutNullStreams } from 'node:child_process';
+// The build has execa load at its first use, so a command that runs no program does not pay for it.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { accessSync, constants } from 'node:fs';
 import { createInterface } from 'node:readline';
 import type { Readable, Writable } from 'node:stream';
+import { execa, type Options, type Result } from 'execa';
+import { onExit } from 'signal-exit';
 import { Problem } from '../problem.js';
 import type { Identity } from '../site.js';
-import { type Ending, spawnChild, stopChild } from './child.js';
 
 /** Root never searches the caller's PATH. */
 export const SYSTEM_PATH = '/usr/sbin:/usr/bin:/sbin:/bin';
 
-const SETTINGS = { env: { PATH: SYSTEM_PATH, LC_ALL: 'C' }, cwd: '/' };
+// execa also ends a program when we end, so that none goes on changing the host after the lock is released.
+const SETTINGS: Options = {
+  env: { PATH: SYSTEM_PATH, LC_ALL: 'C' },
+  extendEnv: false,
+  cwd: '/',
+  reject: false,
+  // execa escapes all the output that it holds into its error message. Enough control characters there crash Node.
+  buffer: false,
+};
+
+const MOST_OUTPUT = 100_000_000;
+/** How long the output of a program that has timed out is still read. */
+const LAST_OUTPUT_MS = 100;
 
 export const held: {
   /** The descriptor of the lock, while lock.ts holds it. */
@@ -30,21 +45,89 @@ export interface Outcome {
 
 export interface RunOptions {
   input?: string;
+  /** In milliseconds, or 0 for none. */
   timeout?: number;
   /** If we are killed it goes on to its end, and holds our lock until then. For a change that must not stop half-way. */
   outlivesUs?: boolean;
 }
 
-/** Runs a program whose failure is an answer. */
-export async function tryRun([program, ...args]: Command, options: RunOptions = {}): Promise<Outcome> {
-  const { input = '', timeout = 120_000, outlivesUs = held.isFinishing } = options;
-  const { child, ending } = spawnChild(program, args, {
-    ...SETTINGS,
-    timeout,
-    ...(outlivesUs && { detached: true, stdio: ['pipe', 'pipe', 'pipe', held.lock ?? 'ignore'] }),
+export interface Ending {
+  failed: boolean;
+  /** Absent where a signal ended it, or it never started. */
+  exitCode: number | undefined;
+  stdout: string;
+  stderr: string;
+  /** How it ended, for a program that failed without a word. */
+  cause: string;
+}
+
+export interface Started extends Promise<Ending> {
+  pid: number | undefined;
+  stdin: Writable;
+  stdout: Readable;
+  stderr: Readable;
+  /** SIGTERM, the default, is followed by SIGKILL after five seconds. */
+  kill(signal?: NodeJS.Signals): boolean;
+}
+
+/** Gives the function that reads all that a stream has brought, less its last line ending. */
+function collect(stream: Readable, onFlood: () => void): () => string {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  stream.on('data', (chunk: Buffer) => {
+    size += chunk.length;
+    if (size <= MOST_OUTPUT) return void chunks.push(chunk);
+    onFlood();
+    stream.destroy();
   });
-  child.stdin?.end(input);
-  const { failed, exitCode, stdout, stderr, cause } = await ending;
+  return () => `${Buffer.concat(chunks)}`.replace(/\r?\n$/, '');
+}
+
+/** Why a program failed, or undefined where it did not. execa's own message would repeat the arguments. */
+function faultOf({ timedOut, signal, exitCode, code }: Result): string | undefined {
+  if (timedOut) return 'timed out';
+  if (signal) return `was killed with ${signal}`;
+  if (exitCode === undefined) return `could not be started (${code})`;
+  return exitCode === 0 ? undefined : `ended with exit code ${exitCode}`;
+}
+
+/** Starts a program to talk to over its standard streams. One that is missing or forbidden fails like any other. */
+export function start([program, ...args]: Command, options: Options = {}): Started {
+  const child = execa(program, args, { ...SETTINGS, ...options });
+  const { pid, stdin, stdout, stderr, kill } = child as unknown as Started;
+  let fault: string | undefined;
+  const onFlood = (): void => {
+    fault = 'printed too much';
+    kill();
+  };
+  const [output, errors] = [collect(stdout, onFlood), collect(stderr, onFlood)];
+  const ending = child
+    // execa rejects only while it describes a failure to start, where our own directory has been deleted.
+    .then(faultOf, () => 'could not be started')
+    .then((ownFault) => ({
+      failed: (fault ?? ownFault) !== undefined,
+      exitCode: child.exitCode !== null && child.exitCode >= 0 ? child.exitCode : undefined,
+      stdout: output(),
+      stderr: errors(),
+      cause: `${program} ${fault ?? ownFault ?? 'ended with exit code 0'}`,
+    }));
+  return Object.assign(ending, { pid, stdin, stdout, stderr, kill });
+}
+
+/** Runs a program whose failure is an answer. */
+export async function tryRun(command: Command, options: RunOptions = {}): Promise<Outcome> {
+  const { input = '', timeout = 120_000, outlivesUs = held.isFinishing } = options;
+  // execa passes on any descriptor, though its types allow only the first ten.
+  const outliving = { detached: true, stdio: ['pipe', 'pipe', 'pipe', held.lock ?? 'ignore'] } as Options;
+  const started = start(command, { timeout, ...(outlivesUs && outliving) });
+  started.stdin.end(input);
+  // After its timeout, execa still waits for the end of the output, which the program's own children may hold open.
+  const stopReading = (): void => {
+    for (const stream of [started.stdout, started.stderr]) stream.destroy();
+  };
+  const timer = timeout > 0 ? setTimeout(stopReading, timeout + LAST_OUTPUT_MS) : undefined;
+  const { failed, exitCode, stdout, stderr, cause } = await started;
+  clearTimeout(timer);
   return { ok: !failed, exitCode, stdout, stderr: stderr || (failed ? cause : '') };
 }
 
@@ -53,22 +136,6 @@ export async function run(command: Command, options: RunOptions = {}): Promise<s
   const outcome = await tryRun(command, options);
   if (!outcome.ok) throw new Problem(`${command[0]} failed: ${outcome.stderr.trim()}`);
   return outcome.stdout;
-}
-
-export interface Started extends Promise<Ending> {
-  pid: number | undefined;
-  stdin: Writable;
-  stdout: Readable;
-  stderr: Readable;
-  kill(signal?: NodeJS.Signals): boolean;
-}
-
-/** Starts a program to talk to over its standard streams. */
-export function start([program, ...args]: Command): Started {
-  const { child, ending } = spawnChild(program, args, SETTINGS);
-  const { pid, stdin, stdout, stderr } = child as ChildProcessWithoutNullStreams;
-  const kill = (signal?: NodeJS.Signals): boolean => stopChild(child, signal);
-  return Object.assign(ending, { pid, stdin, stdout, stderr, kill });
 }
 
 /** Gives the function that reads a started program's next line, or throws its complaint where it has ended. */
@@ -81,14 +148,20 @@ export function linesOf(started: Started): () => Promise<string> {
   };
 }
 
-/** Runs a program on the caller's own streams and directory, and gives its exit code. */
+/**
+ * Runs a program on the caller's own streams and directory, and gives its exit code. Not through execa, which enters
+ * the current directory anew by its path, and fails where that is deleted or closed to the caller, as after `su`.
+ */
 export async function handOver([program, ...args]: Command, input?: string): Promise<number> {
   const { TERM, NO_COLOR } = process.env;
   const env = { PATH: SYSTEM_PATH, TERM, NO_COLOR };
-  const stdin = input === undefined ? 'inherit' : 'pipe';
-  const { child, ending } = spawnChild(program, args, { env, stdio: [stdin, 'inherit', 'inherit'] });
-  child.stdin?.end(input);
-  return (await ending).exitCode ?? 1;
+  const child = spawn(program, args, { env, stdio: [input === undefined ? 'inherit' : 'pipe', 'inherit', 'inherit'] });
+  const forget = onExit(() => void child.kill());
+  // It need not read its input.
+  child.stdin?.on('error', () => {}).end(input);
+  const [code] = await once(child, 'exit').catch(() => []);
+  forget();
+  return code ?? 1;
 }
 
 /** The same command as an account is now, by its name, with none of root's groups. */
