@@ -91,3 +91,5 @@ export function profilePaths(profile: string): ProfilePaths {
     policySeen: `${state}/policy.seen`,
   };
 }
+
+export const isWithin = (path: string, directory: string): boolean => `${path}/`.startsWith(`${directory}/`);

@@ -3,10 +3,10 @@
 import fs from 'node:fs';
 import { resolve } from 'node:path';
 import { packageFile } from '../host/package.js';
+import { isWithin } from '../host/paths.js';
 import { Problem, quoted, usageProblem } from '../host/problem.js';
 import { tryRun } from '../host/programs/run.js';
 import type { Site } from '../host/site.js';
-import { isWithin } from '../view/hidden.js';
 import { checkEligible, homesOf } from '../workspaces/eligibility.js';
 import type { RunRequest } from './request.js';
 

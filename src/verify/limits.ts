@@ -1,8 +1,9 @@
 import { endpointOf, isOnThisHost } from '../host/external-proxy.js';
 import { inspect } from '../host/files/files.js';
+import { isWithin } from '../host/paths.js';
 import type { Site } from '../host/site.js';
 import { unixListeners } from '../host/sockets.js';
-import { hostSockets, isWithin } from '../view/hidden.js';
+import { hostSockets } from '../view/hidden.js';
 import { hasSyscallFilter } from '../view/syscall-filter.js';
 
 /** Something that is not closed on this host, and that no install can close. */

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { resolve } from 'node:path';
 import { findAccounts } from '../host/accounts.js';
 import { exists, inspect, unlessMissing } from '../host/files/files.js';
-import { paths } from '../host/paths.js';
+import { isWithin, paths } from '../host/paths.js';
 import { findProgram, tryRun } from '../host/programs/run.js';
 import type { Identity } from '../host/site.js';
 import { isInert, template } from '../host/templates.js';
@@ -31,8 +31,6 @@ export async function viewObstacle({ uid, gid }: Identity): Promise<string | und
 const HIDDEN = ['/home', '/root', '/run', '/tmp', '/var/tmp', '/mnt', '/media', '/var/spool', '/var/mail', '/var/snap'];
 const SYSTEM =
   /^\/($|(usr|usr\/local|opt|srv|var|var\/lib|var\/empty)$|(bin|sbin|lib\w*|etc|dev|proc|sys|usr\/s?bin)(\/|$))/;
-
-export const isWithin = (path: string, directory: string): boolean => `${path}/`.startsWith(`${directory}/`);
 
 /** The directories that the view shows empty. */
 export async function hiddenDirectories(): Promise<string[]> {

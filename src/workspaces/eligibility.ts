@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import { findAccounts } from '../host/accounts.js';
+import { isWithin } from '../host/paths.js';
 import { Problem, quoted } from '../host/problem.js';
 import { everyOperator, type Site } from '../host/site.js';
 import { shellQuote } from '../host/templates.js';
-import { isWithin } from '../view/hidden.js';
 import type { Workspace } from './records.js';
 
 /** Nothing in or under these. */

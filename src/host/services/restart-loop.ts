@@ -7,7 +7,7 @@ import { codeOf, Problem } from '../problem.js';
 import { livingProcesses, processFile } from '../processes.js';
 import { SYSTEM_PATH } from '../programs/run.js';
 import { waitUntil } from '../wait.js';
-import type { Init } from './services.js';
+import type { Init } from './init.js';
 
 /** The second is where the first release has it: an upgrade stops that one's loops, and restarts them if it fails. */
 const SCRIPTS = ['program/restart-loop.sh', 'supervise.sh'].map((name) => `${paths.program}/templates/${name}`);

@@ -1,7 +1,7 @@
 import { exists, remove } from '../files/files.js';
 import { paths } from '../paths.js';
 import { run, tryRun } from '../programs/run.js';
-import type { Init } from './services.js';
+import type { Init } from './init.js';
 
 const unitOf = (service: string): string => `agentguard-${service}.service`;
 const bootLinkOf = (service: string): string => `${paths.units}/multi-user.target.wants/${unitOf(service)}`;

@@ -4,15 +4,12 @@ import fs from 'node:fs';
 import { loadRuleset } from '../../firewall/nft.js';
 import { refreshTwin } from '../../firewall/owned-table.js';
 import { readText, rootOwned, unlessMissing, writeAtomically } from '../../host/files/files.js';
-import { DEFAULT_PROFILE, paths, profilePaths } from '../../host/paths.js';
-import { codeOf, messageOf, Problem, REPAIR } from '../../host/problem.js';
+import { paths, profilePaths } from '../../host/paths.js';
 import { run } from '../../host/programs/run.js';
-import { runRecords } from '../../host/run-records.js';
 import type { Site } from '../../host/site.js';
 import type { Policy } from '../../policy/policy.js';
 import { environmentPath, environmentText } from '../../presets/environment.js';
 import { type Clients, clientsPath, clientsText, readClients } from '../../presets/recorded.js';
-import { askRelay } from '../../relay/control/client.js';
 import { enforcedRulesets, readPolicyFile } from '../../relay/control/policy-source.js';
 import { certificatesIn } from '../../trust/bundle.js';
 import { trustedRoots } from '../../trust/published.js';
@@ -20,6 +17,7 @@ import type { FileSpec } from '../tasks/file.js';
 import { applyLimits, limitsFile } from './limits.js';
 import { namedRoots } from './named-roots.js';
 import { refreshTrust } from './refresh-trust.js';
+import { tellRelay } from './tell-relay.js';
 
 export const enforcedText = (policy: Policy): string => `${JSON.stringify(policy)}\n`;
 
@@ -56,27 +54,6 @@ export function isSeen(profile: string): boolean {
 export async function markSeen(profile: string): Promise<void> {
   const { policy, policySeen } = profilePaths(profile);
   if (modified(policy) !== undefined) await run(['touch', '--reference', policy, policySeen]);
-}
-
-/** Has the relay take up the stored policy. False where none is running: the next one reads it as it starts. */
-async function tellOne(profile: string): Promise<boolean> {
-  try {
-    const { error } = await askRelay(profile, { ask: 'reload' });
-    if (error) throw new Error(error);
-    return true;
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ECONNREFUSED') return false;
-    throw new Problem(`the policy is saved, but the relay has not taken it up: ${messageOf(error)}.`, REPAIR);
-  }
-}
-
-/** The same, also for the runs that take deny rules or secrets from this profile. */
-export async function tellRelay(profile: string): Promise<boolean> {
-  const runs = runRecords().filter(({ base }) => profile === DEFAULT_PROFILE || profile === base);
-  // One that is ending may hang up.
-  const tellRun = (name: string): Promise<boolean> => tellOne(name).catch(() => tellOne(name));
-  const [isHeard] = await Promise.all([tellOne(profile), ...runs.map((run) => tellRun(run.profile.name))]);
-  return isHeard;
 }
 
 async function enforceInKernel(site: Site): Promise<void> {

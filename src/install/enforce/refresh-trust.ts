@@ -9,7 +9,7 @@ import type { Authority } from '../../trust/authority.js';
 import { faultOf, isPublished, PUBLIC, publishedFiles, trustedRoots } from '../../trust/published.js';
 import { forget, isRecorded, observe, record } from '../../trust/seen.js';
 import { authorityText, keyAccess, refuseNewerFormat, renewalOf, storedAuthority } from '../../trust/stored.js';
-import { tellRelay } from './enforce.js';
+import { tellRelay } from './tell-relay.js';
 
 export interface Refreshed {
   authority: Authority;

@@ -14,7 +14,8 @@ import {
 } from '../../secrets/secret.js';
 import { readSecrets } from '../../secrets/stored.js';
 import type { FileSpec } from '../tasks/file.js';
-import { store, tellRelay } from './enforce.js';
+import { store } from './enforce.js';
+import { tellRelay } from './tell-relay.js';
 
 export type NewSecret = SecretUse & Pick<Secret, 'value' | 'clientSecret'>;
 

@@ -1,5 +1,5 @@
+import { isWithin } from '../../host/paths.js';
 import { REPAIR } from '../../host/problem.js';
-import { isWithin } from '../../view/hidden.js';
 import { type Finding, type Probe, unlessAny } from '../probe.js';
 
 export const view: Probe = {
