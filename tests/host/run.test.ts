@@ -71,7 +71,7 @@ t.test('programs run when our own directory is gone', async (t) => {
     tryRun(['pwd']),
     tryRun(['false']),
     tryRun(['no-such-program']),
-    handOver(['sh', '-c', 'exit 7']),
+    handOver(['env', '--chdir=/', 'sh', '-c', 'exit 7']),
   ]).finally(() => process.chdir(before));
   t.match(outcomes, [{ stdout: '/' }, { exitCode: 1 }, { ok: false, stderr: 'could not be started' }, 7]);
 });
