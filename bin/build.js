@@ -1,6 +1,6 @@
 // Bundles src/ into dist/. Every library goes into the bundle, so an install needs no node_modules.
 
-import { chmodSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, copyFileSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import standaloneCode from 'ajv/dist/standalone/index.js';
@@ -45,6 +45,8 @@ const compiledValidator = {
 function licencesOf(results) {
   const inputs = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
   const libraries = new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));
+  // Its addon is copied, not bundled.
+  libraries.add('node_modules/koffi');
   const notices = [...libraries].sort().map((library) => {
     const directory = resolve(common.absWorkingDir, library);
     const { name, version, license } = JSON.parse(readFileSync(`${directory}/package.json`, 'utf8'));
@@ -62,8 +64,10 @@ const { plugin: lazy, libraries } = await onFirstUse(common, [
   'execa',
   'signal-exit',
 ]);
+const programs = [{ cli: 'src/cli/main.ts' }, { relay: 'src/relay/main.ts' }];
+if (existsSync(`${common.absWorkingDir}src/daemon/main.ts`)) programs.push({ daemon: 'src/daemon/main.ts' });
 const bundles = await Promise.all([
-  ...[{ cli: 'src/cli/main.ts' }, { relay: 'src/relay/main.ts' }].map((entryPoints) =>
+  ...programs.map((entryPoints) =>
     build({ ...common, entryPoints, splitting: true, chunkNames: 'chunk-[hash]', plugins: [compiledValidator, lazy] }),
   ),
   // Each whole in one file: verify hands the client to other users on standard input.

@@ -1,6 +1,7 @@
 // Checks that imports between the folders of src/ point down this list. Folders on one line may import each other.
 import { dirname, join } from 'node:path';
 import { fs, glob } from 'zx';
+import './script.js';
 
 const ORDER = [
   ['cli'],
@@ -27,7 +28,6 @@ function faultsOf(file) {
     .map((target) => `${file} imports ${target}. Imports must point down the list in bin/check-imports.js.`);
 }
 
-process.chdir(`${import.meta.dirname}/..`);
 const faults = (await glob('src/**/*.ts')).flatMap(faultsOf);
 for (const fault of faults) console.error(fault);
 process.exitCode = faults.length > 0 ? 1 : 0;

@@ -34,7 +34,11 @@ async function doesTheJob(t, host, user) {
 
 t.test('the npm package from npm run package', async (t) => {
   here('cd clone; DPKG_DEB_COMPRESSOR_TYPE=none npm run package -- ../packed');
-  here('dpkg-deb --info packed/agentguard_*.deb; rm packed/*.deb');
+  const addonsIn = (listing) => `${here(listing)}`.match(/koffi-\w+\.node/g).sort();
+  t.same(addonsIn('tar -tf packed/*.tgz'), ['koffi-arm64.node', 'koffi-x64.node']);
+  t.same(addonsIn('dpkg-deb --contents packed/agentguard_*.deb'), [`koffi-${process.arch}.node`]);
+  t.match(`${here('tar -xOf packed/*.tgz package/dist/LICENSES.txt')}`, /^== koffi .*Permission is hereby granted/ms);
+  here('rm packed/*.deb');
   const host = await bareHost(t);
   await host.copyIn(`${scratch}/packed`, '/opt/source');
   await host.must(
@@ -42,6 +46,14 @@ t.test('the npm package from npm run package', async (t) => {
   );
   await doesTheJob(t, host, 'dev-user');
   t.match(await host.must('agentguard --version'), /^\d/, "npm's own link is back");
+});
+
+t.test("an addon that is not the lock file's is not packed", async (t) => {
+  const other = process.arch === 'x64' ? 'arm64' : 'x64';
+  here(`cd clone; sed -i '/"node_modules.@koromix.koffi-linux-${other}"/,/integrity/s/sha512-..../sha512-AAAA/' package-lock.json
+    touch node_modules/.package-lock.json`);
+  t.throws(() => here('cd clone; npm pack --dry-run'), /is not the package that package-lock\.json names/);
+  here('cd clone; git checkout package-lock.json; touch node_modules/.package-lock.json');
 });
 
 t.test('bin/setup, as a sudoer whose Node is under their home', async (t) => {

@@ -1,4 +1,4 @@
-// Debian's Squid and mitmproxy, as bin/peers unpacked them. They run from a disposable host's files and end with it.
+// Debian's Squid and mitmproxy, as bin/unpack-servers.js unpacked them. They run from a disposable host's files and end with it.
 import { existsSync } from 'node:fs';
 import { CHECKOUT } from './host.js';
 import { checked, quote, shell } from './shell.js';
@@ -10,7 +10,7 @@ const LIBRARIES = `export LD_LIBRARY_PATH=$(echo ${ROOT}/usr/lib/*-linux-* ${ROO
 const provided = new WeakMap();
 
 function provide(host) {
-  if (!existsSync(`${CACHE}/stamp`)) throw new Error('Squid and mitmproxy are not unpacked: run bin/peers');
+  if (!existsSync(`${CACHE}/stamp`)) throw new Error('Squid and mitmproxy are not unpacked: run this through npm test');
   if (!provided.has(host)) provided.set(host, host.copyIn(`${CACHE}/root`, ROOT));
   return provided.get(host);
 }

@@ -1,4 +1,4 @@
-// In CI a property is tried a fixed number of times from a fixed seed. bin/fuzz gives it a time and a new seed instead.
+// In CI a property is tried a fixed number of times from a fixed seed. bin/fuzz.js gives it a time and a new seed instead.
 import fc from 'fast-check';
 
 const { FUZZ_SECONDS, FUZZ_SEED = 1 } = process.env;

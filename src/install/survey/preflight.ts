@@ -9,28 +9,18 @@ import { paths } from '../../host/paths.js';
 import { Problem } from '../../host/problem.js';
 import { findProgram, tryRun } from '../../host/programs/run.js';
 import { FALLBACK_OPERATOR } from '../../host/site.js';
+import { template } from '../../host/templates.js';
 import { type Context, rulesetsOf } from '../context.js';
 
-const PACKAGES: Record<string, string[]> = {
-  nftables: ['nft'],
-  sudo: ['sudo', 'visudo'],
-  acl: ['setfacl', 'getfacl'],
-  'iproute2 (iproute on Fedora)': ['ip'],
-  'util-linux': ['setpriv', 'unshare', 'nsenter'],
-  'util-linux (util-linux-script on Fedora)': ['script'],
-  'passwd (shadow-utils on Fedora, shadow on Arch)': ['useradd', 'usermod', 'userdel', 'groupdel'],
-  bash: ['bash'],
-  findutils: ['find', 'xargs'],
-  gawk: ['awk'],
-  'mount (util-linux on Fedora and Arch)': ['mount'],
-};
-
 function missingPrograms(): Problem[] {
-  return Object.entries(PACKAGES).flatMap(([name, programs]) => {
-    const missing = programs.filter((program) => !findProgram(program));
-    return missing.length > 0
-      ? [new Problem(`${missing.join(' and ')} cannot be found.`, `Install the package ${name}.`)]
-      : [];
+  const rows = template('program/packages')
+    .split('\n')
+    .map((line) => line.split(/ +/));
+  return rows.flatMap(([group, programs = '', apt, dnf, pacman]) => {
+    const missing = group === 'required' ? programs.split(',').filter((program) => !findProgram(program)) : [];
+    if (missing.length === 0) return [];
+    const name = apt === dnf && apt === pacman ? apt : `${apt} (${dnf} on Fedora, ${pacman} on Arch)`;
+    return [new Problem(`${missing.join(' and ')} cannot be found.`, `Install the package ${name}.`)];
   });
 }
 
