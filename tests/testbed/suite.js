@@ -1,8 +1,10 @@
-// Runs test files two at a time, and prints TAP: suite.js [FILE...]
+// Runs test files two at a time, and prints TAP: suite.js [--unit] [FILE...]
+// --unit leaves out tests/e2e, which holds every test that needs root.
 // tap's own command would spend seconds on a TypeScript loader for each file, whatever its language.
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, relative } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { parseArgs } from 'node:util';
 import { build } from 'esbuild';
 import t from 'tap';
 
@@ -51,9 +53,10 @@ async function prepare(file) {
   return ['--enable-source-maps', outfile];
 }
 
-const named = process.argv.slice(2).map((path) => relative('.', path));
+const { values, positionals } = parseArgs({ options: { unit: { type: 'boolean' } }, allowPositionals: true });
+const named = positionals.map((path) => relative('.', path));
 const isNamed = (file) => named.length === 0 || named.some((path) => `${file}/`.startsWith(`${path}/`));
-const files = everyFile().filter(isNamed);
+const files = everyFile().filter((file) => isNamed(file) && !(values.unit && file.startsWith('tests/e2e/')));
 const unknown = named.find((path) => !files.some((file) => `${file}/`.startsWith(`${path}/`)));
 if (unknown !== undefined) throw new Error(`${unknown} is not a test file, and holds none`);
 files.sort((a, b) => rankOf(a) - rankOf(b));
