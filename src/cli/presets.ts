@@ -1,5 +1,6 @@
 import { homedir } from 'node:os';
 import { type Account, findAccount, isOurAccount } from '../host/accounts.js';
+import { advise } from '../host/advice.js';
 import { Problem } from '../host/problem.js';
 import type { Grant } from '../install/context.js';
 import { readReceipt } from '../install/receipt.js';
@@ -46,9 +47,12 @@ export async function askClients(presets: PresetName[], operators: string[]): Pr
 }
 
 /** A preset that came by an edit of the file, or with a policy that a rollback kept. */
-export function warnOfUnasked({ presets }: Policy, clients: Clients): void {
+export function warnOfUnasked(profile: string, { presets }: Policy, clients: Clients): void {
   for (const preset of presets.filter((name) => isIndexPreset(name) && !clients[name])) {
-    warn(`${preset} has not been asked which index it uses.`, `Ask it with: agentguard allow --preset ${preset}`);
+    warn(
+      `${preset} has not been asked which index it uses.`,
+      `Ask it with: ${advise(profile, 'allow', '--preset', preset)}`,
+    );
   }
 }
 

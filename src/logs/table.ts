@@ -1,6 +1,6 @@
+import { advise } from '../host/advice.js';
 import { printable } from '../host/problem.js';
 import { authorityOf } from '../policy/rules/target.js';
-import { adviceFor } from '../relay/advice.js';
 import { isHeld } from '../relay/log/decision-log.js';
 import { countOf, type Line } from './line.js';
 
@@ -20,7 +20,7 @@ export function localTime(time: string): string {
 
 function detailOf({ reason, rule, address, opened, error, port, limit, profile }: Line): string | undefined {
   if (limit) return rule ? `${rule}: ${limit}` : limit;
-  if (reason === 'host-port') return adviceFor(`${profile}`, `agentguard allow --host-port ${port}`);
+  if (reason === 'host-port') return advise(`${profile}`, 'allow', '--host-port', `${port}`);
   if (reason === 'flood' || reason === 'overflow') return 'too many destinations to name';
   if (reason === 'private-address' || reason === 'forbidden-address') return address;
   if (reason === 'name-mismatch') return `opened for ${opened}`;

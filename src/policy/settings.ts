@@ -21,7 +21,7 @@ export function parseProxyUrl(text: string): string {
     throw new RuleProblem(
       text.replace(/[^/]*(:.*)?@/s, '…@'),
       'holds credentials, and the agent can read the policy',
-      'Store user:password with: agentguard secret set PROXY_LOGIN --proxy. Then write: {url: …, auth: PROXY_LOGIN}',
+      'Store user:password as the secret PROXY_LOGIN, with the option --proxy of secret set. Then write: {url: …, auth: PROXY_LOGIN}',
     );
   }
   const [, scheme = 'http', authority = ''] = /^(?:(https?):\/\/)?([^/]*)\/?$/i.exec(text.trim()) ?? [];

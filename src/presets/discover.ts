@@ -42,7 +42,7 @@ async function reachOfIndex(preset: IndexPreset, target: Target, resolve: Resolv
   if (candidates.some(({ address, isOwn }) => isOwn || isLoopback(address))) return 'own';
   const reaches = candidates.map(({ address }) => reachOf(address));
   if (target.isAddress && reaches[0] !== 'public' && reaches[0] !== 'private') {
-    const fix = `If it really is one, leave out the preset and run: agentguard allow ${target.host}`;
+    const fix = `If it really is one, give the rule ${target.host} in place of the preset.`;
     throw new Problem(`${preset} is set to ${target.host}, which is no ordinary address for an index.`, fix);
   }
   // A name that does not resolve now is most likely behind a VPN that is down.

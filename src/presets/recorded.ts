@@ -1,4 +1,5 @@
 // What each package manager was set to when a command last asked. Root reads this, and never the operator's settings.
+import { advise } from '../host/advice.js';
 import { readText } from '../host/files/files.js';
 import { profilePaths } from '../host/paths.js';
 import { Problem } from '../host/problem.js';
@@ -41,7 +42,10 @@ export function readClients(profile: string): Clients {
   try {
     stored = JSON.parse(text);
   } catch {
-    throw new Problem(`${path} is damaged.`, 'Delete it, and name the presets again: agentguard allow --preset NAME');
+    throw new Problem(
+      `${path} is damaged.`,
+      `Delete it, and name the presets again: ${advise(profile, 'allow', '--preset', 'NAME')}`,
+    );
   }
   if (stored.version !== VERSION) throw new Problem(`${path} was written by a newer release.`, 'Upgrade agentguard.');
   return stored.clients;

@@ -36,6 +36,7 @@ export function assemble(profile: string, policy: LivePolicy, nameServers: NameS
   const notifier = new Notifier(() => policy.settings.approvals.notify);
   const approvals = new Approvals(profile, policy, (waiting) => notifier.tell(waiting));
   const gate = new Gate({
+    profile,
     policy,
     resolver,
     vault,
@@ -44,6 +45,7 @@ export function assemble(profile: string, policy: LivePolicy, nameServers: NameS
     log: { write: (entry) => log.write(scrubbed(entry, vault.masks)) },
   });
   const dialler = new Dialler({
+    profile,
     proxy: () => policy.settings.upstreamProxy,
     login: (name) => vault.login(name),
     resolver,

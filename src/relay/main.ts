@@ -5,7 +5,6 @@ import { messageOf } from '../host/problem.js';
 import { STAND_IN_ADDRESS } from '../host/site.js';
 import { decideLookUp } from '../policy/decide.js';
 import { LivePolicy } from './admit/live-policy.js';
-import { served } from './advice.js';
 import { assemble, reload } from './assemble.js';
 import { type Controls, createControlServer } from './control/server.js';
 import { answerDns, type DnsSources } from './dns/answer.js';
@@ -19,7 +18,6 @@ import { readEnforced, readRunEnforced, readSettings } from './settings.js';
 
 async function serve(profile: string): Promise<void> {
   if (process.getuid?.() === 0) throw new Error('the relay does not run as root');
-  served.profile = profile;
   const files = profilePaths(profile);
   const { ports, run } = readSettings(profile);
   const policy = new LivePolicy(() => (run ? readRunEnforced(profile, run.base) : readEnforced(profile)));
@@ -29,7 +27,7 @@ async function serve(profile: string): Promise<void> {
     for (const log of [decisions, refusals]) log.flush();
     process.kill(process.pid, 'SIGTERM');
   });
-  const watches = new Watches((name) => decideLookUp(policy.current, name).verdict === 'allow');
+  const watches = new Watches(profile, (name) => decideLookUp(policy.current, name).verdict === 'allow');
   const relay = assemble(profile, policy, nameServers, {
     write(entry): boolean {
       watches.note(entry);

@@ -68,10 +68,7 @@ export function parseTokenUrl(text: string): string {
 export function parseValue(bytes: Uint8Array, kind: 'key' | 'login'): string {
   const { text } = decode(bytes);
   const value = kind === 'key' ? text.trim() : text.replace(/\n\s*$/, '');
-  const refuse = (
-    cause: string,
-    fix = 'Give the value alone, as in: printf %s "$KEY" | agentguard secret set …',
-  ): never => {
+  const refuse = (cause: string, fix = 'Give the value alone, as by piping in: printf %s "$KEY"'): never => {
     throw usageProblem(`the value ${cause}, so nothing was stored.`, fix);
   };
   if (value === '') refuse('is empty');

@@ -47,7 +47,7 @@ t.test('connections to servers', async (t) => {
 
 t.test('the time for a client to show what it wants', async (t) => {
   const servers = {
-    'the proxy': (socket) => new Watches(ignore).serve(socket, ignore),
+    'the proxy': (socket) => new Watches('default', ignore).serve(socket, ignore),
     'redirected TLS': (socket) => serveRedirectedTls({}, socket),
     'an inspected handshake': (socket) => terminate(socket, createSecureContext()),
   };
@@ -137,7 +137,7 @@ t.test('connections that are kept for one server', async (t) => {
 
 t.test('the targets that a notice keeps', async (t) => {
   const notices = await around(64, async (count) => {
-    const watches = new Watches(ignore);
+    const watches = new Watches('default', ignore);
     const [near, far] = await pair(t);
     watches.serve(far, ignore);
     near.write('AGENTGUARD WATCH\n');

@@ -2,7 +2,7 @@ import t from 'tap';
 import { denial } from '../../src/relay/admit/refusal.js';
 
 const advice = (host, port, reason = 'default') =>
-  /with: (.*)/.exec(denial({ verdict: 'deny', reason, via: 'connect', host, port }).text)?.[1];
+  /with: (.*)/.exec(denial('default', { verdict: 'deny', reason, via: 'connect', host, port }).text)?.[1];
 
 t.test('a denial advises only what would be accepted', async (t) => {
   t.equal(advice('a.example', 22), 'agentguard allow a.example:22');

@@ -8,7 +8,7 @@ import { Watches } from '../../src/relay/log/watches.js';
 const blocked = (host, port = 443, reason = 'default') => ({ host, port, reason, count: 1 });
 
 t.equal(
-  noticeOf([blocked('a.test'), blocked('b.test', 22), blocked('c.test', 443, 'private-address')], false),
+  noticeOf('default', [blocked('a.test'), blocked('b.test', 22), blocked('c.test', 443, 'private-address')], false),
   `sandbox-exec: blocked a.test:443, b.test:22 and c.test:443.
   Allow them with: agentguard allow a.test b.test:22 && agentguard allow --private c.test\n`,
 );
@@ -18,10 +18,14 @@ for (const one of [
   blocked('169.254.1.1', 80, 'address-literal'),
   blocked('a.test', 443, 'deny-rule'),
 ])
-  t.match(noticeOf([one], false), /^sandbox-exec: blocked \S+\n {2}See what/, `no advice to allow ${one.host}`);
+  t.match(
+    noticeOf('default', [one], false),
+    /^sandbox-exec: blocked \S+\n {2}See what/,
+    `no advice to allow ${one.host}`,
+  );
 
 t.test('watches are bounded, and one too many is told so', async (t) => {
-  const watches = new Watches(() => false);
+  const watches = new Watches('default', () => false);
   const server = createServer((client) => watches.serve(client, () => client.end('http'))).listen(0, '127.0.0.1');
   await once(server, 'listening');
   const clients = [];

@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
+import { advise } from '../../host/advice.js';
 import { listDirectory } from '../../host/files/files.js';
-import { paths, RUN_PREFIX } from '../../host/paths.js';
+import { DEFAULT_PROFILE, paths, RUN_PREFIX } from '../../host/paths.js';
 import { codeOf, messageOf, Problem, printable, quoted, usageProblem } from '../../host/problem.js';
 import { changePolicy } from '../../install/enforce/change-policy.js';
 import { requireReceipt } from '../../install/receipt.js';
 import { inertJson } from '../../logs/inert.js';
 import type { Verdict } from '../../policy/policy.js';
-import { shellWord } from '../../policy/rules/rule.js';
 import { summaryOf, type Waiting } from '../../relay/admit/waiting.js';
 import { askRelay } from '../../relay/control/client.js';
 import { readPolicyFile } from '../../relay/control/policy-source.js';
@@ -55,17 +55,17 @@ async function list({ json, ...options }: ProfileOption & { json?: boolean }): P
   else if (isComplete) tell('Nothing is waiting.');
 }
 
-const notWaiting = (id: string): Problem =>
+const notWaiting = (id: string, profile: string = DEFAULT_PROFILE): Problem =>
   new Problem(
     `no request ${quoted(id)} is waiting. It may have been answered, withdrawn or timed out.`,
-    'See what is with: agentguard approvals list',
+    `See what is with: ${advise(profile, 'approvals list')}`,
   );
 
 async function send(one: Waiting, verdict: Verdict, remember: boolean): Promise<void> {
   const answer = { id: one.id, verdict, by: process.env.SUDO_USER || 'root', remember };
   const { isAnswered, error } = await askRelay(one.profile, { ask: 'answer', answer });
   if (error) throw new Problem(`the relay did not take the answer: ${error}.`);
-  if (!isAnswered) throw notWaiting(one.id);
+  if (!isAnswered) throw notWaiting(one.id, one.profile);
   print(`${verdict === 'allow' ? 'Approved' : 'Denied'} ${one.id}: ${summaryOf(one)}`);
 }
 
@@ -89,12 +89,12 @@ async function answerForGood(one: Waiting, verdict: Verdict): Promise<void> {
     await changePolicy(requireReceipt().site, profile, (editor) => editor.add(list, [always]));
   });
   print(`Added to ${list}: ${always}`);
-  tell(`  Undo it with: agentguard remove --profile ${profile} ${shellWord(always)}`);
+  tell(`  Undo it with: ${advise(profile, 'remove', always)}`);
 }
 
 async function answer(verdict: Verdict, id: string, options: ProfileOption & { always?: boolean }): Promise<void> {
   const one = (await gather(options)).waiting.find((waiting) => waiting.id === id);
-  if (!one) throw notWaiting(id);
+  if (!one) throw notWaiting(id, options.profile);
   await (options.always ? answerForGood(one, verdict) : send(one, verdict, false));
 }
 

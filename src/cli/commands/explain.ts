@@ -6,10 +6,8 @@ import { type Decision, decide, guard, hasPathRules, isProxied } from '../../pol
 import { indexPolicy, type Policy } from '../../policy/policy.js';
 import { isLoopback } from '../../policy/rules/address.js';
 import { normalisePath } from '../../policy/rules/path.js';
-import { ruleFor, shellWord } from '../../policy/rules/rule.js';
 import { authorityOf, isLocalName, parseAuthority, type Target } from '../../policy/rules/target.js';
 import { type Explanation, explain, hostPortCommand } from '../../relay/admit/explanation.js';
-import { adviceFor } from '../../relay/advice.js';
 import { NameServers } from '../../relay/dns/upstream.js';
 import { readEnforced } from '../../relay/settings.js';
 import { Resolver, systemLookUp } from '../../relay/upstream/resolve.js';
@@ -54,7 +52,7 @@ function withRequest(policy: Policy, target: Target, url: string, method: string
 }
 
 /** The table judges connections to this machine, and the relay never sees them. */
-function judgeHostPort({ hostPorts }: Policy, { port }: Target): Answer {
+function judgeHostPort(profile: string, { hostPorts }: Policy, { port }: Target): Answer {
   if (hostPorts.includes(port))
     return {
       verdict: 'allow',
@@ -63,19 +61,20 @@ function judgeHostPort({ hostPorts }: Policy, { port }: Target): Answer {
       cause: `hostPorts opens port ${port} of this machine`,
     };
   const cause = "this machine's ports are closed, but for those that the sandbox itself listens on";
-  return { verdict: 'deny', reason: 'host-port', cause, command: hostPortCommand(port) };
+  return { verdict: 'deny', reason: 'host-port', cause, command: hostPortCommand(profile, port) };
 }
 
-async function judge(policy: Policy, target: Target): Promise<Answer> {
+async function judge(profile: string, policy: Policy, target: Target): Promise<Answer> {
   const resolver = new Resolver(new NameServers(() => policy.dnsServers).lookUp() ?? systemLookUp);
   const [literal] = target.isAddress ? await resolver.resolve(target) : [];
-  if (isLocalName(target.host) || (literal && isLoopback(literal.address))) return judgeHostPort(policy, target);
-  if (literal?.isOwn && policy.hostPorts.includes(target.port)) return judgeHostPort(policy, target);
+  if (isLocalName(target.host) || (literal && isLoopback(literal.address)))
+    return judgeHostPort(profile, policy, target);
+  if (literal?.isOwn && policy.hostPorts.includes(target.port)) return judgeHostPort(profile, policy, target);
 
   const worded = (decision: Decision, address?: string): Answer => ({
     ...decision,
     address,
-    ...explain({ ...decision, ...target, ...target.request, address }, shellWord(ruleFor(target))),
+    ...explain(profile, { ...decision, ...target, ...target.request, address }),
   });
   const indexed = indexPolicy(policy);
   const decision = decide(indexed, target);
@@ -109,8 +108,7 @@ async function explainUrl(
   const named = parseTarget(url);
   const policy = policyInForce(options);
   const target = withRequest(policy, named, url, method);
-  const answer = await judge(policy, target);
-  answer.command &&= adviceFor(chosenProfile(options), answer.command);
+  const answer = await judge(chosenProfile(options), policy, target);
   const isAllowed = answer.verdict === 'allow';
   const brought = policy.fromPresets.filter(
     ({ entry }) => entry === answer.rule && !NO_PRESETS.includes(answer.reason),

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { parseUserName } from '../../host/accounts.js';
 import { idleRulesWarning } from '../../host/external-proxy.js';
+import { DEFAULT_PROFILE } from '../../host/paths.js';
 import { usageProblem } from '../../host/problem.js';
 import { applyPlan, previewPlan, type StepResult } from '../../install/apply.js';
 import type { InstallRequest } from '../../install/context.js';
@@ -56,7 +57,7 @@ async function install(request: InstallRequest, json: boolean | undefined): Prom
   });
   for (const { policy, clients, isRebuilt } of plan.context.policies) {
     if (isRebuilt) warn('the policy file was missing, and has been written anew from the last good policy.');
-    warnOfUnasked(policy, clients);
+    warnOfUnasked(DEFAULT_PROFILE, policy, clients);
   }
   const idleRules = request.allow.length > 0 && idleRulesWarning(receipt.site);
   if (idleRules) warn(idleRules);

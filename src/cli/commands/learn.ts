@@ -1,9 +1,9 @@
 import { createInterface } from 'node:readline';
 import type { Command } from 'commander';
+import { advise } from '../../host/advice.js';
 import { Problem, printable } from '../../host/problem.js';
 import { handOver } from '../../host/programs/run.js';
 import { type Proposal, proposalsOf } from '../../logs/proposals.js';
-import { shellWord } from '../../policy/rules/rule.js';
 import { readSurroundings } from '../../relay/dns/look-up-noise.js';
 import { readEnforced } from '../../relay/settings.js';
 import { withExamples } from '../command.js';
@@ -16,15 +16,11 @@ type Answer = 'allow' | 'deny' | 'skip' | 'quit';
 const FLAGS = { allow: [], private: ['--private'], hostPorts: ['--host-port'] };
 const KINDS = { allow: '', private: ', a private address', hostPorts: ', a service on this machine' };
 
-const allowing = ({ list, rules }: Proposal, flags: string[]): string[] => [
-  'allow',
-  ...flags,
-  ...FLAGS[list],
-  ...rules,
-];
-const denying = ({ denials }: Proposal, flags: string[]): string[] => ['deny', ...flags, ...denials];
-const asTyped = (words: string[]): string =>
-  `agentguard ${words.map((word) => (word.startsWith('--') ? word : shellWord(word))).join(' ')}`;
+/** A command and its arguments. */
+type Change = ['allow' | 'deny', ...string[]];
+
+const allowing = ({ list, rules }: Proposal): Change => ['allow', ...FLAGS[list], ...rules];
+const denying = ({ denials }: Proposal): Change => ['deny', ...denials];
 
 function describe({ host, ports, list, count: times }: Proposal): string {
   const where = ports.length > 0 ? `port${ports.length > 1 ? 's' : ''} ${ports.join(', ')}` : 'DNS';
@@ -32,9 +28,9 @@ function describe({ host, ports, list, count: times }: Proposal): string {
 }
 
 /** A list for `allow --file`. What needs a flag is a comment, so that piping the list in never grants it. */
-function printList(proposals: Proposal[], flags: string[]): void {
+function printList(proposals: Proposal[], profile: string): void {
   for (const proposal of proposals) {
-    const rules = proposal.list === 'allow' ? proposal.rules : [`#   ${asTyped(allowing(proposal, flags))}`];
+    const rules = proposal.list === 'allow' ? proposal.rules : [`#   ${advise(profile, ...allowing(proposal))}`];
     print([`# ${describe(proposal)}`, ...rules].join('\n'));
   }
 }
@@ -58,37 +54,37 @@ async function ask(answers: Answer[]): Promise<Answer> {
   }
 }
 
-async function goThrough(proposals: Proposal[], flags: string[]): Promise<void> {
+async function goThrough(proposals: Proposal[], profile: string): Promise<void> {
   tell('The agent chose these hosts. Allow only those that you know.');
   for (const [index, proposal] of proposals.entries()) {
     const canDeny = proposal.denials.length > 0;
     tell(`\n${index + 1}/${proposals.length} ${err.bold(describe(proposal))}`);
     tell(
-      `  allow: ${asTyped(allowing(proposal, flags))}${canDeny ? `\n  deny:  ${asTyped(denying(proposal, flags))}` : ''}`,
+      `  allow: ${advise(profile, ...allowing(proposal))}${canDeny ? `\n  deny:  ${advise(profile, ...denying(proposal))}` : ''}`,
     );
     const answer = await ask(canDeny ? ['allow', 'deny', 'skip', 'quit'] : ['allow', 'skip', 'quit']);
     if (answer === 'quit') return;
     if (answer === 'skip') continue;
     // As a command of its own: only the change runs as root, and the lock is not held while the operator thinks.
-    const words = answer === 'allow' ? allowing(proposal, flags) : denying(proposal, flags);
-    if ((await handOver([process.execPath, process.argv[1] as string, ...words])) !== 0)
-      throw new Problem(`${asTyped(words)} failed.`, 'Earlier answers are saved. Go on with: agentguard learn');
+    const words = answer === 'allow' ? allowing(proposal) : denying(proposal);
+    if ((await handOver([process.execPath, process.argv[1] as string, ...words, '--profile', profile])) !== 0)
+      throw new Problem(
+        `${advise(profile, ...words)} failed.`,
+        `Earlier answers are saved. Go on with: ${advise(profile, 'learn')}`,
+      );
   }
 }
 
 async function learn(options: FilterOptions): Promise<void> {
   const log = openLog({ ...options, blocked: true });
-  const { proposals, isComplete } = proposalsOf(
-    log.read(),
-    readEnforced(chosenProfile(options)).policy,
-    readSurroundings(),
-  );
-  const flags = options.profile ? ['--profile', options.profile] : [];
+  const profile = chosenProfile(options);
+  const { proposals, isComplete } = proposalsOf(log.read(), readEnforced(profile).policy, readSurroundings());
   warnOfSkipped(log);
-  if (!isComplete) warn('a flood of denials left some hosts unnamed.', 'See it with: agentguard logs stats --blocked');
+  if (!isComplete)
+    warn('a flood of denials left some hosts unnamed.', `See it with: ${advise(profile, 'logs stats', '--blocked')}`);
   if (proposals.length === 0) tell('Nothing that was blocked is waiting for a rule.');
-  else if (process.stdin.isTTY && process.stdout.isTTY) await goThrough(proposals, flags);
-  else printList(proposals, flags);
+  else if (process.stdin.isTTY && process.stdout.isTTY) await goThrough(proposals, profile);
+  else printList(proposals, profile);
 }
 
 export function addLearn(program: Command): void {

@@ -1,5 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
+import { advise } from '../../host/advice.js';
+import { DEFAULT_PROFILE, RUN_PREFIX } from '../../host/paths.js';
 import { printable, usageProblem } from '../../host/problem.js';
 import { inertJson } from '../../logs/inert.js';
 import { LAUNCH_HEADING, launchRowOf, storyRowOf } from '../../logs/launch-table.js';
@@ -64,9 +66,20 @@ function* decisionsIn(lines: Iterable<Line | LaunchLine>): Generator<Line> {
   for (const line of lines) if (!isLaunchLine(line)) yield line;
 }
 
+/** The profile or run that the options are about. */
+const subjectOf = ({ run, profile = DEFAULT_PROFILE }: Options): string => (run ? RUN_PREFIX + run : profile);
+
 function total(options: Options): Stats {
-  if (options.follow) throw usageProblem('totals cannot be followed.', 'Leave out -f, or run: agentguard logs -f');
-  if (options.launches) throw usageProblem('launches have no totals.', 'List them with: agentguard logs --launches');
+  if (options.follow)
+    throw usageProblem(
+      'totals cannot be followed.',
+      `Leave out -f, or run: ${advise(subjectOf(options), 'logs', '-f')}`,
+    );
+  if (options.launches)
+    throw usageProblem(
+      'launches have no totals.',
+      `List them with: ${advise(options.profile ?? DEFAULT_PROFILE, 'logs', '--launches')}`,
+    );
   const log = options.run === undefined ? openLog(options) : openStory(options.run, options);
   const stats = statsOf(decisionsIn(log.read()));
   warnOfSkipped(log);
@@ -99,7 +112,11 @@ function printStats(options: Options): void {
 }
 
 function printSummary(options: Options): void {
-  if (options.json) throw usageProblem('the summary is Markdown.', 'For JSON, run: agentguard logs stats --json');
+  if (options.json)
+    throw usageProblem(
+      'the summary is Markdown.',
+      `For JSON, run: ${advise(subjectOf(options), 'logs stats', '--json')}`,
+    );
   print(summaryOf(total(options)));
 }
 

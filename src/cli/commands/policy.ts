@@ -45,7 +45,7 @@ function show({ json, ...options }: ProfileOption & { json?: boolean }): void {
   const profile = chosenProfile(options);
   const { policy } = readEnforced(profile);
   printPolicy(policy, json);
-  warnOfUnasked(policy, readClients(profile));
+  warnOfUnasked(profile, policy, readClients(profile));
   const problem = policyProblem(profile);
   if (!problem) return;
   warn(`this is the last good policy, and it stays in force.\n${problem.message}`, problem.fix);
@@ -56,7 +56,7 @@ async function check(file: string, { json }: { json?: boolean }): Promise<void> 
   const { policy } = parsePolicy(await readInput(file, MAX_FILE), file);
   const clients = policy.presets.some(isIndexPreset) ? readClients(DEFAULT_PROFILE) : {};
   printPolicy(expandPresets(policy, clients), json);
-  warnOfUnasked(policy, clients);
+  warnOfUnasked(DEFAULT_PROFILE, policy, clients);
 }
 
 interface Replacement {

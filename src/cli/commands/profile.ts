@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { parseUserName } from '../../host/accounts.js';
+import { advise } from '../../host/advice.js';
 import { exists } from '../../host/files/files.js';
 import { launchesOf } from '../../host/launches.js';
 import { DEFAULT_PROFILE, paths, profilePaths } from '../../host/paths.js';
@@ -40,7 +41,7 @@ async function add(written: string, options: AddOptions): Promise<void> {
   await exclusively(() => addProfile({ name, operators }, allow));
   if (wasKept) tell('It has the policy, the secrets and the home that were kept when it was removed.');
   print(`${isNew ? 'Added' : 'Updated'} the profile ${name}. Its policy is ${profilePaths(name).policy}.`);
-  print(`Next: sandbox-exec --profile ${name} CMD`);
+  print(`Next: ${advise(name, 'sandbox-exec', 'CMD')}`);
 }
 
 async function remove(name: string, { purge = false, force }: { purge?: boolean; force?: boolean }): Promise<void> {

@@ -1,5 +1,7 @@
 import { type Command, Option } from 'commander';
+import { advise } from '../../host/advice.js';
 import { idleRulesWarning } from '../../host/external-proxy.js';
+import { DEFAULT_PROFILE } from '../../host/paths.js';
 import { Problem, REPAIR, usageProblem } from '../../host/problem.js';
 import { type Changed, changePolicy } from '../../install/enforce/change-policy.js';
 import { requireReceipt } from '../../install/receipt.js';
@@ -14,7 +16,7 @@ import {
   type RuleList,
 } from '../../policy/policy.js';
 import { parseHostPort, parseRule } from '../../policy/rules/parse-rule.js';
-import { exampleOf, type Rule, shellWord } from '../../policy/rules/rule.js';
+import { exampleOf, type Rule } from '../../policy/rules/rule.js';
 import type { Clients } from '../../presets/recorded.js';
 import { readEnforced } from '../../relay/settings.js';
 import { collect, withExamples } from '../command.js';
@@ -33,6 +35,8 @@ interface Options extends ProfileOption {
   preset?: string[];
   prepared?: string;
 }
+
+type Verb = 'allow' | 'deny' | 'remove';
 
 /** What a command line names, normalised. */
 interface Wanted {
@@ -55,15 +59,15 @@ function withMethods(rules: Rule[], methods: string[], hasOthers: boolean): Rule
   return rules.map(({ text }) => parseRule(`${methods.join().toUpperCase()} ${text}`));
 }
 
-async function parseWanted(verb: string, written: string[], options: Options): Promise<Wanted> {
-  const { hostPort = [], file = [] } = options;
+async function parseWanted(verb: Verb, written: string[], options: Options): Promise<Wanted> {
+  const { hostPort = [], file = [], profile = DEFAULT_PROFILE } = options;
   const presets = parsePresets(options.preset);
   if (verb === 'deny' && presets.length > 0) {
-    const fix = `Take it out with: agentguard remove --preset ${presets[0]}`;
+    const fix = `Take it out with: ${advise(profile, 'remove', '--preset', `${presets[0]}`)}`;
     throw usageProblem('a preset cannot be denied, since others may need the same hosts.', fix);
   }
   if (written.length + hostPort.length + file.length + presets.length === 0)
-    throw usageProblem('no rule was given.', `Name one, as in: agentguard ${verb} example.com`);
+    throw usageProblem('no rule was given.', `Name one, as in: ${advise(profile, verb, 'example.com')}`);
   let rules = written.map(parseRule);
   for (const name of new Set(file)) rules = rules.concat(await readRules(name));
   if (options.method) rules = withMethods(rules, options.method, presets.length + hostPort.length > 0);
@@ -95,7 +99,7 @@ async function change<T>({ profile, clients }: Wanted, edit: (editor: PolicyEdit
 
 const RULED_BY: Partial<Record<Reason, string>> = { 'deny-rule': 'deny', 'ask-rule': 'ask' };
 
-function warnOfDenials(policy: Policy, texts: string[]): void {
+function warnOfDenials(profile: string, policy: Policy, texts: string[]): void {
   if (policy.deny.length + policy.ask.length === 0) return;
   const indexed = indexPolicy(policy);
   const overruled = texts.map(parseRule).flatMap((rule) => {
@@ -104,7 +108,7 @@ function warnOfDenials(policy: Policy, texts: string[]): void {
     return list ? [{ text: rule.text, list, by: decision.rule ?? '' }] : [];
   });
   for (const { text, list, by } of overruled.slice(0, LISTED))
-    warn(`the ${list} rule ${by} comes before ${text}.`, `Lift it with: agentguard remove ${shellWord(by)}`);
+    warn(`the ${list} rule ${by} comes before ${text}.`, `Lift it with: ${advise(profile, 'remove', by)}`);
   if (overruled.length > LISTED)
     warn(`${policy.ask.length > 0 ? 'deny and ask' : 'deny'} rules come before ${overruled.length - LISTED} more.`);
 }
@@ -121,21 +125,21 @@ async function add(ruleList: RuleList, wanted: Wanted): Promise<void> {
   const brought = policy.fromPresets.filter(({ preset }) => wanted.presets.includes(preset));
   print([...result, ...brought.map(({ preset, list, entry }) => `  ${preset} brings ${list}: ${entry}`)].join('\n'));
   const broughtRules = brought.filter(({ list }) => list !== 'hostPorts').map(({ entry }) => entry);
-  if (ruleList !== 'deny') warnOfDenials(policy, wanted.rules.concat(broughtRules));
+  if (ruleList !== 'deny') warnOfDenials(wanted.profile, policy, wanted.rules.concat(broughtRules));
 }
 
 function absence(text: string, { profile, presets }: Wanted): Problem {
   const source = readEnforced(profile).policy.fromPresets.find(({ entry }) => entry === text);
   if (source) {
-    const other = source.list === 'hostPorts' ? '' : `\n  Or overrule it with: agentguard deny ${shellWord(text)}`;
+    const other = source.list === 'hostPorts' ? '' : `\n  Or overrule it with: ${advise(profile, 'deny', text)}`;
     return new Problem(
       `${text} comes from the preset ${source.preset}, so nothing was changed.`,
-      `Take that out with: agentguard remove --preset ${source.preset}${other}`,
+      `Take that out with: ${advise(profile, 'remove', '--preset', source.preset)}${other}`,
     );
   }
   return new Problem(
     `the policy has no ${presets.some((name) => name === text) ? 'preset' : 'rule'} ${text}, so nothing was changed.`,
-    'See its rules with: agentguard policy show',
+    `See its rules with: ${advise(profile, 'policy show')}`,
   );
 }
 
@@ -156,7 +160,7 @@ async function remove(wanted: Wanted): Promise<void> {
 
 export function addRuleCommands(program: Command): void {
   const command = (
-    name: string,
+    name: Verb,
     description: string,
     act: (wanted: Wanted, options: Options) => Promise<void>,
   ): Command =>

@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import { advise } from '../../host/advice.js';
 import { messageOf, Problem } from '../../host/problem.js';
 import { Attendant } from '../../host/programs/forward-signals.js';
 import { SYSTEM_PATH } from '../../host/programs/run.js';
@@ -38,7 +39,7 @@ async function supervise(request: RunRequest, says: (level: Level) => boolean, s
         warn(`run ${record.id} is ${JSON.stringify({ ...record.profile, policy: asWritten(policy) })}`);
     },
   });
-  if (run && says('info')) warn(`run ${run.id} has ended. See what it did with: agentguard logs --run ${run.id}`);
+  if (run && says('info')) warn(`run ${run.id} has ended. See what it did with: ${advise(run.profile.name, 'logs')}`);
   if (run?.keepsHome) warn(`its home is kept in ${keptPath(keptHomeOf(run))}, for root alone.`);
   return exitCode;
 }

@@ -1,11 +1,12 @@
 import { type Command, Option } from 'commander';
+import { advise } from '../../host/advice.js';
 import { requireRelay } from '../../host/external-proxy.js';
 import { printable, REPAIR, usageProblem } from '../../host/problem.js';
 import { type NewSecret, removeSecret, setSecret } from '../../install/enforce/secrets.js';
 import { requireReceipt } from '../../install/receipt.js';
 import { decide } from '../../policy/decide.js';
 import { asWritten, indexPolicy } from '../../policy/policy.js';
-import { exampleOf, shellWord } from '../../policy/rules/rule.js';
+import { exampleOf } from '../../policy/rules/rule.js';
 import { readEnforced } from '../../relay/settings.js';
 import { listSecrets } from '../../secrets/index-files.js';
 import { parseHeaderName, parseSecretHost, parseSecretName, parseTokenUrl, parseValue } from '../../secrets/parse.js';
@@ -78,7 +79,7 @@ function warnOfDenied(profile: string, { hosts }: SecretUse): void {
   for (const rule of hosts.filter((one) => decide(policy, exampleOf(one), 'request').verdict === 'deny'))
     warn(
       `the policy does not allow ${rule.text}, so the agent cannot use it there.`,
-      `Allow it with: agentguard allow ${shellWord(rule.text)}`,
+      `Allow it with: ${advise(profile, 'allow', rule.text)}`,
     );
 }
 
@@ -111,13 +112,14 @@ function usesOf({ hosts, headers, inUrl, gitUser, oauth }: SecretUse): string[] 
 }
 
 function list({ json, ...options }: ProfileOption & { json?: boolean }): void {
-  const secrets = listSecrets(chosenProfile(options));
+  const profile = chosenProfile(options);
+  const secrets = listSecrets(profile);
   const rows = secrets.map((one) =>
     [one.name, one.hosts.map(({ text }) => text).join(' ') || '-', usesOf(one).join(', ')].map(printable),
   );
   if (json) printJson({ version: 1, secrets: asWritten(secrets) });
   else if (rows.length > 0) print(columns([['NAME', 'HOSTS', 'USED IN'], ...rows]));
-  else tell('There are no secrets. Store one with: agentguard secret set NAME --host HOST');
+  else tell(`There are no secrets. Store one with: ${advise(profile, 'secret set', 'NAME', '--host', 'HOST')}`);
 }
 
 async function remove(written: string, options: ProfileOption): Promise<void> {

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
+import { advise } from '../../host/advice.js';
 import { exists, unlessMissing } from '../../host/files/files.js';
 import { launchesOf } from '../../host/launches.js';
 import { Problem, printable, quoted, usageProblem } from '../../host/problem.js';
@@ -83,7 +84,10 @@ async function remove(profile: Profile, directories: string[]): Promise<void> {
   const paths = directories.map((written) => {
     const path = [resolve(written), realPath(written)].find((one) => one && exists(recordOf(profile.name, one)));
     if (!path)
-      throw new Problem(`${quoted(written)} is not a workspace.`, 'See which are with: agentguard workspace list');
+      throw new Problem(
+        `${quoted(written)} is not a workspace.`,
+        `See which are with: ${advise(profile.name, 'workspace list')}`,
+      );
     return path;
   });
   for (const path of paths) {
@@ -105,7 +109,7 @@ function list({ json, ...options }: ProfileOption & { json?: boolean }): void {
   const workspaces = listWorkspaces(chosenProfile(options));
   if (json) printJson({ version: 1, workspaces });
   else if (workspaces.length > 0) print(workspaces.map(describeWorkspace).join('\n'));
-  else tell('There are no workspaces. Grant one with: agentguard workspace add DIRECTORY');
+  else tell(`There are no workspaces. Grant one with: ${advise(chosenProfile(options), 'workspace add', 'DIRECTORY')}`);
 }
 
 export function addWorkspace(program: Command): void {

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { advise } from '../../host/advice.js';
 import { exists, remove, rootOwned, writeAtomically } from '../../host/files/files.js';
 import { profilePaths } from '../../host/paths.js';
 import { Problem, REPAIR } from '../../host/problem.js';
@@ -61,5 +62,8 @@ export async function removeSecret(profile: string, name: string): Promise<void>
   // After the relay has let go of it, since a refresh writes this file.
   remove(tokenFile(directory, name));
   if (!isStored)
-    throw new Problem('there is no secret of that name.', 'See which there are with: agentguard secret list');
+    throw new Problem(
+      'there is no secret of that name.',
+      `See which there are with: ${advise(profile, 'secret list')}`,
+    );
 }

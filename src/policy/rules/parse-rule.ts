@@ -32,7 +32,7 @@ const AS_IT_IS = { validateHostname: false, extractHostname: false, detectIp: fa
 function refuseOwnHost(refuse: Refuse): never {
   return refuse(
     'is this machine, which the relay never dials',
-    'Open one of its ports with: agentguard allow --host-port NUMBER',
+    'Open one of its ports instead, with the option --host-port NUMBER of allow, or under hostPorts in the policy.',
   );
 }
 

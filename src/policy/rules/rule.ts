@@ -31,9 +31,6 @@ export const isWebPort = (port: number): boolean => port === 80 || port === 443;
 export const ruleFor = ({ host, port }: Pick<Target, 'host' | 'port'>): string =>
   isWebPort(port) ? host : `${bracketed(host)}:${port}`;
 
-/** A rule as one word of a command line. Rules hold no quote. */
-export const shellWord = (rule: string): string => (/^[\w.:/][\w.:/-]*$/.test(rule) ? rule : `'${rule}'`);
-
 /** A target that a rule names. A star in it stays a star, which only another pattern matches. */
 export function exampleOf(rule: Rule): Target {
   const host = 'name' in rule ? (rule.covers === 'subdomains' ? `*.${rule.name}` : rule.name) : rule.network;

@@ -1,8 +1,9 @@
 import { isIP } from 'node:net';
+import { advise } from '../../host/advice.js';
 import { isLoopback, reachOf } from '../../policy/rules/address.js';
 import { parseRule } from '../../policy/rules/parse-rule.js';
 import { normalisePath } from '../../policy/rules/path.js';
-import { ruleFor, shellWord } from '../../policy/rules/rule.js';
+import { ruleFor } from '../../policy/rules/rule.js';
 import { bracketed, isLocalName } from '../../policy/rules/target.js';
 import type { Entry } from '../log/decision-log.js';
 
@@ -18,8 +19,8 @@ type Explained = Pick<
 >;
 
 /** Port 53 is the relay's to answer. */
-export const hostPortCommand = (port: number | undefined): string | undefined =>
-  port && port !== 53 ? `agentguard allow --host-port ${port}` : undefined;
+export const hostPortCommand = (profile: string, port: number | undefined): string | undefined =>
+  port && port !== 53 ? advise(profile, 'allow', '--host-port', `${port}`) : undefined;
 
 /** A leading hyphen would make it an option, and a public suffix such as gov.uk is taken only as that name alone. */
 function needsExactRule(host: string): boolean {
@@ -30,32 +31,34 @@ function needsExactRule(host: string): boolean {
   }
 }
 
-/** A decision in words. `wanted` is the rule that would name its target. No command is advised that would be refused. */
-export function explain(entry: Explained, wanted: string): Explanation {
-  const { host, port, verdict, reason } = entry;
+/** A decision in words. No command is advised that would be refused. */
+export function explain(profile: string, entry: Explained): Explanation {
+  const { host = '', port = 443, verdict, reason } = entry;
+  const wanted = ruleFor({ host, port });
   if (verdict === 'allow' || !host || reason === 'name-mismatch' || reason === 'bad-request')
-    return byReason(entry, wanted);
+    return byReason(profile, entry, wanted);
   if (isIP(host) ? isLoopback(host) : isLocalName(host))
     return {
       cause: 'it is this machine, whose open ports are reached without the relay',
-      command: hostPortCommand(port),
+      command: hostPortCommand(profile, port),
     };
   if (isIP(host) && reachOf(host) === 'unroutable') return { cause: 'it is not the address of a host' };
-  return byReason(entry, needsExactRule(host) ? shellWord(`=${ruleFor({ host, port: port ?? 443 })}`) : wanted);
+  return byReason(profile, entry, needsExactRule(host) ? `=${wanted}` : wanted);
 }
 
 /** For this request alone. The host's own rule would undo what the operator narrowed. */
-function pathCommand({ host = '', port = 443, method, path = '' }: Explained): string | undefined {
+function pathCommand(profile: string, { host = '', port = 443, method, path = '' }: Explained): string | undefined {
   const plain = normalisePath(path.replace(/\?.*/s, ''));
   if (!/^[A-Z]+$/.test(method ?? '') || !/^\/[\w./~%@+=-]{1,200}$/.test(plain)) return undefined;
   const origin =
     port === 80 ? `http://${bracketed(host)}` : `https://${bracketed(host)}${port === 443 ? '' : `:${port}`}`;
-  return `agentguard allow '${method} ${origin}${plain}'`;
+  return advise(profile, 'allow', `${method} ${origin}${plain}`);
 }
 
-function byReason(entry: Explained, wanted: string): Explanation {
+/** `wanted` is the rule that would name the target. */
+function byReason(profile: string, entry: Explained, wanted: string): Explanation {
   const { rule = '', address } = entry;
-  const allow = `agentguard allow ${wanted}`;
+  const allow = advise(profile, 'allow', wanted);
   switch (entry.reason) {
     case 'ask-rule':
     case 'stand-in':
@@ -88,22 +91,22 @@ function byReason(entry: Explained, wanted: string): Explanation {
     case 'deny-rule':
       return {
         cause: `the rule ${rule} denies it`,
-        command: `agentguard remove ${shellWord(rule)}${entry.path && parseRule(rule).path ? '' : ` && ${allow}`}`,
+        command: `${advise(profile, 'remove', rule)}${entry.path && parseRule(rule).path ? '' : ` && ${allow}`}`,
       };
     case 'address-literal':
       return { cause: 'an address is reachable only when a rule names it', command: allow };
     case 'tls-required':
-      return { cause: `the rule ${rule} allows TLS alone`, command: entry.path ? pathCommand(entry) : allow };
+      return { cause: `the rule ${rule} allows TLS alone`, command: entry.path ? pathCommand(profile, entry) : allow };
     case 'token-refresh':
       return { cause: 'it is the token URL of a secret' };
     case 'path-not-allowed':
-      return { cause: 'the host is allowed under other paths or methods alone', command: pathCommand(entry) };
+      return { cause: 'the host is allowed under other paths or methods alone', command: pathCommand(profile, entry) };
     case 'ambiguous-path':
       return { cause: 'servers differ on where its path leads, so no path rule can judge it' };
     case 'private-address':
       return {
         cause: `it resolves to the private address ${address}`,
-        command: `agentguard allow --private ${wanted}`,
+        command: advise(profile, 'allow', '--private', wanted),
       };
     case 'forbidden-address':
       return { cause: `it leads to ${address}, which is this machine, its link, a metadata service or no host at all` };

@@ -26,6 +26,7 @@ import { denial, type Refusal, unreachable, unrecorded } from './refusal.js';
 import type { Approval, Arrival, Bid, Pass } from './types.js';
 
 export interface GateParts {
+  profile: string;
   policy: LivePolicy;
   resolver: Resolver;
   vault: Vault;
@@ -110,7 +111,7 @@ export class Gate {
   refuse(entry: Entry, target?: Target): Refusal {
     // No secret goes with a request that goes nowhere.
     this.record({ ...entry, secrets: undefined }, target);
-    return denial({ ...entry, host: target?.host, port: target?.port });
+    return denial(this.parts.profile, { ...entry, host: target?.host, port: target?.port });
   }
 
   /**

@@ -1,8 +1,6 @@
 import type { Socket } from 'node:net';
 import { codeOf, messageOf } from '../../host/problem.js';
-import { ruleFor, shellWord } from '../../policy/rules/rule.js';
 import { authorityOf } from '../../policy/rules/target.js';
-import { addressed } from '../advice.js';
 import { fieldLines } from '../http/head.js';
 import type { Reply } from '../http/message.js';
 import type { Entry } from '../log/decision-log.js';
@@ -30,7 +28,7 @@ export class Refusal {
 
   get reply(): Reply & { body: Buffer } {
     const { status, reason, text, more } = this;
-    const body = Buffer.from(`agentguard: ${addressed(text)}\n`);
+    const body = Buffer.from(`agentguard: ${text}\n`);
     const headers = [
       'Content-Type',
       'text/plain; charset=utf-8',
@@ -60,11 +58,11 @@ export const isRefusal = (outcome: unknown): outcome is Refusal => outcome insta
 /** In seconds. */
 const CROWDED_WAIT = 30;
 
-export function denial(entry: Entry): Refusal {
+export function denial(profile: string, entry: Entry): Refusal {
   const { host, port, reason } = entry;
   if (host === undefined || port === undefined)
     return new Refusal(400, reason, 'the request names no valid host and port.');
-  const { cause, command } = explain(entry, shellWord(ruleFor({ host, port })));
+  const { cause, command } = explain(profile, entry);
   const advice = command ? `\n  An operator can allow it with: ${command}` : '';
   const text = `blocked ${authorityOf({ host, port })}: ${cause}.${advice}`;
   const wait = reason === 'too-many-held' ? CROWDED_WAIT : entry.retryAfter;

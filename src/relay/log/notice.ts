@@ -1,4 +1,5 @@
-import { ruleFor, shellWord } from '../../policy/rules/rule.js';
+import { advise } from '../../host/advice.js';
+import { ruleFor } from '../../policy/rules/rule.js';
 import { authorityOf } from '../../policy/rules/target.js';
 import { isProposable } from '../admit/proposable.js';
 import type { Logged } from './decision-log.js';
@@ -18,29 +19,29 @@ function describe({ host, port, reason, count }: Blocked): string {
 
 function ruleOf({ host, port = 443 }: Blocked): string | undefined {
   const rule = host && ruleFor({ host, port });
-  return rule && isProposable(host, rule) ? shellWord(rule) : undefined;
+  return rule && isProposable(host, rule) ? rule : undefined;
 }
 
-function advice(shown: Blocked[], command: string, applies: (one: Blocked) => boolean): [string[], number] {
-  const rules = shown.filter(applies).flatMap((one) => ruleOf(one) ?? []);
-  return [rules.length > 0 ? [`${command} ${[...new Set(rules)].join(' ')}`] : [], rules.length];
-}
+const rulesFor = (shown: Blocked[], reasons: Blocked['reason'][]): string[] =>
+  shown.filter(({ reason }) => reasons.includes(reason)).flatMap((one) => ruleOf(one) ?? []);
 
 /** What the wrapper prints. `hasMore` says that there was more than these, which were all that was kept. */
-export function noticeOf(blocked: Blocked[], hasMore: boolean): string {
+export function noticeOf(profile: string, blocked: Blocked[], hasMore: boolean): string {
   const shown = blocked.toSorted((a, b) => b.count - a.count).slice(0, SHOWN);
   const hidden = blocked.length - shown.length;
   const rest = hasMore ? ['many more'] : hidden > 0 ? [`${hidden} more`] : [];
   const names = [...shown.map(describe), ...rest];
   const last = names.pop();
-  const [allow, allowed] = advice(shown, 'agentguard allow', ({ reason }) => LACKS_A_RULE.includes(reason));
-  const [open, opened] = advice(shown, 'agentguard allow --private', ({ reason }) => reason === 'private-address');
-  const commands = [...allow, ...open].join(' && ');
-  const isAll = allowed + opened === shown.length && rest.length === 0;
+  const lacking = rulesFor(shown, LACKS_A_RULE);
+  const closed = rulesFor(shown, ['private-address']);
+  const allowing = (rules: string[], ...flags: string[]): string[] =>
+    rules.length > 0 ? [advise(profile, 'allow', ...flags, ...new Set(rules))] : [];
+  const commands = [...allowing(lacking), ...allowing(closed, '--private')].join(' && ');
+  const isAll = lacking.length + closed.length === shown.length && rest.length === 0;
   const which = isAll ? (shown.length === 1 ? 'it' : 'them') : 'some';
   return [
     `sandbox-exec: blocked ${names.length > 0 ? `${names.join(', ')} and ` : ''}${last}.\n`,
     commands ? `  Allow ${which} with: ${commands}\n` : '',
-    isAll ? '' : '  See what and why with: agentguard logs --blocked\n',
+    isAll ? '' : `  See what and why with: ${advise(profile, 'logs', '--blocked')}\n`,
   ].join('');
 }

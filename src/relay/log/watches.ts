@@ -2,7 +2,7 @@
 // notice says no more of a denial than its refusal did.
 
 import type { Socket } from 'node:net';
-import { addressed } from '../advice.js';
+import { advise } from '../../host/advice.js';
 import { isLookUpNoise, readSurroundings, type Surroundings } from '../dns/look-up-noise.js';
 import { OPENING_TIME } from '../limits.js';
 import { peek } from '../listen/peek.js';
@@ -13,8 +13,8 @@ import type { Blocked } from './notice.js';
 const WATCH = 'AGENTGUARD WATCH\n';
 const END = 'AGENTGUARD END\n';
 const ALERT = 'AGENTGUARD BLOCKED\n';
-const TOO_MANY = `sandbox-exec: too many launches were running to note what was blocked.
-  See it with: agentguard logs --blocked
+const tooMany = (profile: string): string => `sandbox-exec: too many launches were running to note what was blocked.
+  See it with: ${advise(profile, 'logs', '--blocked')}
 `;
 
 const MAX_WATCHES = 256;
@@ -37,14 +37,17 @@ export class Watches {
   private readonly open = new Map<Socket, Watch>();
   private around: { expires: number; value: Surroundings } | undefined;
 
-  constructor(private readonly isAllowed: (name: string) => boolean) {}
+  constructor(
+    private readonly profile: string,
+    private readonly isAllowed: (name: string) => boolean,
+  ) {}
 
   /** Serves a connection to the proxy port that asks to watch, and passes on any other. */
   async serve(client: Socket, otherwise: (client: Socket) => void): Promise<void> {
     const isWatch = await peek(client, (bytes) => begins(bytes, WATCH), OPENING_TIME);
     if (isWatch === undefined) return void client.destroy();
     if (!isWatch) return otherwise(client);
-    if (this.open.size >= MAX_WATCHES) return closeWith(client, ALERT + addressed(TOO_MANY));
+    if (this.open.size >= MAX_WATCHES) return closeWith(client, ALERT + tooMany(this.profile));
 
     const watch: Watch = { blocked: new Map(), hasMore: false };
     this.open.set(client, watch);
@@ -53,7 +56,7 @@ export class Watches {
     if (!hasEnded || watch.blocked.size === 0) return void client.destroy();
     // On demand, since it brings the list of public suffixes.
     const { noticeOf } = await import('./notice.js');
-    closeWith(client, addressed(noticeOf(this.distinct([...watch.blocked.values()]), watch.hasMore)));
+    closeWith(client, noticeOf(this.profile, this.distinct([...watch.blocked.values()]), watch.hasMore));
   }
 
   /** Called before the client is refused, so that the alert is there by the time its command has ended. */

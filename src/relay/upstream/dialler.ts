@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { advise } from '../../host/advice.js';
 import { codeOf, messageOf } from '../../host/problem.js';
 import type { UpstreamProxy } from '../../policy/policy.js';
 import { authorityOf, parseAuthority, type Target } from '../../policy/rules/target.js';
@@ -13,6 +14,7 @@ import type { ServerTrust } from './server-trust.js';
 const PATIENCE = 60_000;
 
 export interface Ways {
+  profile: string;
   proxy(): UpstreamProxy | undefined;
   /** The user:password in a secret. */
   login(name: string): string | undefined;
@@ -47,9 +49,8 @@ export class Dialler {
     if (!name) return [];
     const login = this.ways.login(name);
     if (login) return ['Proxy-Authorization', `Basic ${Buffer.from(login).toString('base64')}`];
-    throw new Error(
-      `the upstream proxy's login is not stored. An operator stores it with: agentguard secret set ${name} --proxy`,
-    );
+    const command = advise(this.ways.profile, 'secret set', name, '--proxy');
+    throw new Error(`the upstream proxy's login is not stored. An operator stores it with: ${command}`);
   }
 
   proxyRefusal(status: number): Error {
