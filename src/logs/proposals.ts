@@ -4,7 +4,7 @@ import { type IndexedPolicy, indexPolicy, type Policy } from '../policy/policy.j
 import { isWebPort } from '../policy/rules/rule.js';
 import { authorityOf } from '../policy/rules/target.js';
 import { isProposable } from '../relay/admit/proposable.js';
-import { isLookUpNoise, type Surroundings } from '../relay/dns/look-up-noise.js';
+import { isLookUpNoise, type LocalNames } from '../relay/dns/look-up-noise.js';
 import { Largest } from './largest.js';
 import { countOf, type Line } from './line.js';
 
@@ -72,7 +72,7 @@ function gather(lines: Iterable<Line>): { denials: Denial[]; isComplete: boolean
 const including = <T>(list: T[], item: T): T[] => (list.includes(item) ? list : [...list, item]);
 
 /** What was blocked and still would be, by host, the most often blocked first. */
-export function proposalsOf(lines: Iterable<Line>, stored: Policy, around: Surroundings): Proposals {
+export function proposalsOf(lines: Iterable<Line>, stored: Policy, local: LocalNames): Proposals {
   const policy = indexPolicy(stored);
   const { denials, isComplete } = gather(lines);
   const blocked = new Set(denials.map(({ host }) => host));
@@ -84,7 +84,7 @@ export function proposalsOf(lines: Iterable<Line>, stored: Policy, around: Surro
   const groups = new Map<string, Proposal>();
   for (const denial of denials) {
     const { host, port } = denial;
-    if (port === undefined && (dialled.has(host) || isLookUpNoise(host, around, isKnown))) continue;
+    if (port === undefined && (dialled.has(host) || isLookUpNoise(host, local, isKnown))) continue;
     // A rule for the host would undo what its path rules narrow.
     if (port !== undefined && hasPathRules(policy, { host, port, isAddress: isIP(host) > 0 })) continue;
     if (forbidden.has(host) && denial.reason !== 'host-port') continue;

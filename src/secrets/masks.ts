@@ -1,4 +1,4 @@
-import { Sieve } from './sieve.js';
+import { Prefilter } from './prefilter.js';
 
 const STAR = 0x2a;
 
@@ -69,7 +69,7 @@ export class Masks {
   private readonly texts: string[];
   private readonly encoded: Buffer[];
   private readonly needles: Needle[];
-  private sifted: { sieve: Sieve; rest: Buffer[] } | undefined;
+  private filtered: { prefilter: Prefilter; rest: Buffer[] } | undefined;
   private readonly shortest: number;
   readonly longest: number;
 
@@ -103,11 +103,11 @@ export class Masks {
   }
 
   find(window: Buffer): Span[] {
-    if (!this.sifted) {
-      const sieve = new Sieve();
-      this.sifted = { sieve, rest: this.encoded.filter((bytes) => !sieve.add(bytes)) };
+    if (!this.filtered) {
+      const prefilter = new Prefilter();
+      this.filtered = { prefilter, rest: this.encoded.filter((bytes) => !prefilter.add(bytes)) };
     }
-    return spansIn(window, this.sifted.sieve.mayHold(window) ? this.encoded : this.sifted.rest);
+    return spansIn(window, this.filtered.prefilter.mayHold(window) ? this.encoded : this.filtered.rest);
   }
 
   cover(window: Buffer): void {

@@ -126,8 +126,8 @@ t.test('connections that are kept for one server', async (t) => {
     const sockets = Array.from({ length: count }, () => new Scripted());
     const unused = [...sockets];
     const upstream = new Upstream({ forRequests: async () => unused.pop() });
-    const pass = { target, candidates: [{ address: '192.0.2.1' }], isProxied: false };
-    for (const _ of sockets) upstream.request(pass, callOf(), { onReply: ignore });
+    const permit = { target, candidates: [{ address: '192.0.2.1' }], isProxied: false };
+    for (const _ of sockets) upstream.request(permit, callOf(), { onReply: ignore });
     await until(() => sockets.every(({ written }) => written));
     await Promise.all(sockets.map((socket) => socket.bring('HTTP/1.1 204 No Content\r\n\r\n')));
     return sockets.filter(({ destroyed }) => destroyed).length;

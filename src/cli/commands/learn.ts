@@ -4,7 +4,7 @@ import { advise } from '../../host/advice.js';
 import { Problem, printable } from '../../host/problem.js';
 import { handOver } from '../../host/programs/run.js';
 import { type Proposal, proposalsOf } from '../../logs/proposals.js';
-import { readSurroundings } from '../../relay/dns/look-up-noise.js';
+import { readLocalNames } from '../../relay/dns/look-up-noise.js';
 import { readEnforced } from '../../relay/settings.js';
 import { withExamples } from '../command.js';
 import { type FilterOptions, openLog, warnOfSkipped, withFilters } from '../log-filter.js';
@@ -78,7 +78,7 @@ async function goThrough(proposals: Proposal[], profile: string): Promise<void> 
 async function learn(options: FilterOptions): Promise<void> {
   const log = openLog({ ...options, blocked: true });
   const profile = chosenProfile(options);
-  const { proposals, isComplete } = proposalsOf(log.read(), readEnforced(profile).policy, readSurroundings());
+  const { proposals, isComplete } = proposalsOf(log.read(), readEnforced(profile).policy, readLocalNames());
   warnOfSkipped(log);
   if (!isComplete)
     warn('a flood of denials left some hosts unnamed.', `See it with: ${advise(profile, 'logs stats', '--blocked')}`);

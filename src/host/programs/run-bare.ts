@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { SYSTEM_PATH } from './run.js';
 
-export interface Errand {
+export interface BareCommand {
   command: string[];
   variables: Record<string, string>;
   input: string;
@@ -26,7 +26,7 @@ export function spawnBare(command: string[], variables: Record<string, string> =
 }
 
 /** Runs an operator's program in that way. Rejects if it fails. */
-export async function runErrand({ command, variables, input, seconds }: Errand): Promise<void> {
+export async function runBare({ command, variables, input, seconds }: BareCommand): Promise<void> {
   // `timeout` ends the whole group, and does so even if this process has died by then.
   const child = spawnBare(['timeout', '--signal=KILL', `${seconds}`, ...command], variables);
   // It need not read its input.

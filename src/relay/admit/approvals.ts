@@ -42,8 +42,8 @@ export class Approvals {
     const id = randomBytes(5).toString('hex');
     if (!holding.record(id)) return 'unrecorded';
     const now = Date.now();
-    const patience = this.policy.settings.approvals.timeout * 1000;
-    const times = { since: new Date(now).toISOString(), expires: new Date(now + patience).toISOString() };
+    const timeoutMs = this.policy.settings.approvals.timeout * 1000;
+    const times = { since: new Date(now).toISOString(), expires: new Date(now + timeoutMs).toISOString() };
     const waiting: Waiting = { id, profile: this.profile, ...times, ...question };
     const outcome = new Promise<Outcome>((resolve) => {
       const settle = (ending: Outcome): void => {
@@ -52,7 +52,7 @@ export class Approvals {
         stopWatching();
         resolve(ending);
       };
-      const timer = setTimeout(settle, patience, 'timeout');
+      const timer = setTimeout(settle, timeoutMs, 'timeout');
       const stopWatching = holding.onHangUp(() => settle('withdrawn'));
       this.held.set(id, { waiting, settle, isStillHeld: holding.isStillHeld });
     });

@@ -19,11 +19,11 @@ import type { Resolver } from '../upstream/resolve.js';
 import type { Approvals } from './approvals.js';
 import { type Judged, judge, questionOf } from './judge.js';
 import type { LivePolicy } from './live-policy.js';
-import { Roster } from './open-connections.js';
-import { Toll } from './rate-limiter.js';
+import { OpenConnections } from './open-connections.js';
+import { RateLimiter } from './rate-limiter.js';
 import type { Rates } from './rates.js';
 import { denial, type Refusal, unreachable, unrecorded } from './refusal.js';
-import type { Approval, Arrival, Bid, Pass } from './types.js';
+import type { Approval, Arrival, EgressRequest, Permit } from './types.js';
 
 export interface GateParts {
   profile: string;
@@ -48,22 +48,22 @@ const hasUploadLimit = (policy: IndexedPolicy, target: Target): boolean =>
 
 /** The one way out: decide, ask, resolve, check the addresses, count, record. */
 export class Gate {
-  private readonly open = new Roster<{ pass: Pass; close: () => void; isOpaque: boolean }>();
+  private readonly open = new OpenConnections();
   private readonly policy: LivePolicy;
-  private readonly toll: Toll;
+  private readonly rateLimiter: RateLimiter;
 
   constructor(private readonly parts: GateParts) {
     this.policy = parts.policy;
-    this.toll = new Toll(parts.policy, parts.rates, (entry, target) => this.refuse(entry, target));
+    this.rateLimiter = new RateLimiter(parts.policy, parts.rates, (entry, target) => this.refuse(entry, target));
   }
 
-  admit(target: Target, arrival: Arrival, bid: Bid): Promise<Pass | Refusal> {
-    return this.pass((policy, consent) => judge(policy, target, bid.asked, consent), arrival, bid);
+  admit(target: Target, arrival: Arrival, request: EgressRequest): Promise<Permit | Refusal> {
+    return this.evaluate((policy, consent) => judge(policy, target, request.asked, consent), arrival, request);
   }
 
   /** For the relay's own request to a token URL. */
-  admitRefresh(target: Target): Promise<Pass | Refusal> {
-    return this.pass((policy) => ({ target, decision: decideRefresh(policy, target) }), {
+  admitRefresh(target: Target): Promise<Permit | Refusal> {
+    return this.evaluate((policy) => ({ target, decision: decideRefresh(policy, target) }), {
       via: 'relay',
       method: 'POST',
     });
@@ -115,16 +115,16 @@ export class Gate {
   }
 
   /**
-   * Has `close` called if the policy turns against a pass. Gives the function to call when its use has ended.
+   * Has `close` called if the policy turns against a permit. Gives the function to call when its use has ended.
    * `isOpaque`: the relay does not see the requests.
    */
-  hold(pass: Pass, close: () => void, isOpaque = false): () => void {
-    return this.open.add({ pass, close, isOpaque });
+  track(permit: Permit, close: () => void, isOpaque = false): () => void {
+    return this.open.add({ permit, close, isOpaque });
   }
 
-  /** Counts bytes that a pass is about to send. Where this refuses, they must not go. */
-  meter({ target }: Pass, arrival: Arrival, bytes: number): Refusal | undefined {
-    return this.toll.meter(target, arrival, bytes);
+  /** Counts bytes that are about to go out under a permit. Where this refuses, they must not go. */
+  meter({ target }: Permit, arrival: Arrival, bytes: number): Refusal | undefined {
+    return this.rateLimiter.meter(target, arrival, bytes);
   }
 
   /** Takes up the stored policy, and ends what it no longer allows. */
@@ -137,16 +137,16 @@ export class Gate {
   /** Judges what is open and what is held by the policy in force. */
   review(): void {
     const policy = this.policy.current;
-    for (const { pass, close, isOpaque } of this.open.members) {
-      const { target, candidates, approval, named } = pass;
+    this.open.closeUnless(({ permit, isOpaque }) => {
+      const { target, candidates, approval, named } = permit;
       const decision = decide(policy, target, approval?.consent);
       const holds = (candidate: Candidate): boolean => guard(policy, target, decision, candidate).verdict === 'allow';
       const isUnwatched =
         (isOpaque && this.needsInspection(target)) ||
-        (!pass.isMetered && hasUploadLimit(policy, target)) ||
+        (!permit.isMetered && hasUploadLimit(policy, target)) ||
         (named && !hasNoRulesOfItsOwn(policy, named));
-      if (decision.verdict === 'deny' || !candidates.every(holds) || isUnwatched) close();
-    }
+      return decision.verdict === 'allow' && candidates.every(holds) && !isUnwatched;
+    });
     this.parts.approvals.review();
   }
 
@@ -155,49 +155,20 @@ export class Gate {
     return this.parts.log.write({ ...entry, host: target?.host, port: target?.port, trial });
   }
 
-  /** Every allowed request comes this way, and one object of one shape is several times cheaper than a spread. */
-  private recordGrant(
-    { verdict, reason, rule }: Decision,
-    arrival: Arrival,
-    { host, port }: Target,
-    address?: string,
-  ): boolean {
-    const { via, method, inspected, path, secrets, warning, approval, by } = arrival;
-    const trial = this.policy.trialAddress(host) ? true : undefined;
-    const entry = {
-      verdict,
-      reason,
-      rule,
-      via,
-      method,
-      inspected,
-      path,
-      secrets,
-      warning,
-      approval,
-      by,
-      address,
-      host,
-      port,
-      trial,
-    } satisfies Logged & Record<keyof Arrival, unknown>;
-    return this.parts.log.write(entry);
-  }
-
-  private async pass(judgeBy: Judge, came: Arrival, bid?: Bid): Promise<Pass | Refusal> {
+  private async evaluate(judgeBy: Judge, came: Arrival, request?: EgressRequest): Promise<Permit | Refusal> {
     const policy = this.policy.current;
-    const approval = bid?.approval;
+    const approval = request?.approval;
     const arrival = approval ? { ...came, approval: approval.id, by: approval.by } : came;
     const { target, decision } = judgeBy(policy, approval?.consent);
-    if (decision.reason === 'ask-rule' && bid) return this.ask(judgeBy, came, bid);
+    if (decision.reason === 'ask-rule' && request) return this.ask(judgeBy, came, request);
     // Decided before any look-up, because the look-up of a denied name would itself carry data out.
     if (decision.verdict === 'deny') return this.refuse({ ...decision, ...arrival }, target);
 
     const isProxied = this.policy.isProxied(target);
-    const grant = (candidates: Candidate[]): Pass | Refusal => {
-      const refusal = bid && this.toll.charge(target, arrival, bid);
+    const grant = (candidates: Candidate[]): Permit | Refusal => {
+      const refusal = request && this.rateLimiter.charge(target, arrival, request);
       if (refusal) return refusal;
-      if (!this.recordGrant(decision, arrival, target, candidates[0]?.address)) return unrecorded();
+      if (!this.record({ ...decision, ...arrival, address: candidates[0]?.address }, target)) return unrecorded();
       return { target, candidates, isProxied, approval, isMetered: hasUploadLimit(policy, target) };
     };
     if (isProxied && !target.isAddress) {
@@ -209,37 +180,43 @@ export class Gate {
 
     let found: Candidate[];
     try {
-      found = this.parts.resolver.known(target) ?? (await this.parts.resolver.resolve(target));
+      found = await this.parts.resolver.resolve(target);
     } catch (error) {
       const code = codeOf(error) ?? 'failed';
       this.record({ ...decision, ...arrival, secrets: undefined, error: code }, target);
       return unreachable(target, `the look-up of its name gave ${code}`);
     }
-    if (policy !== this.policy.current) return this.pass(judgeBy, came, bid);
+    if (policy !== this.policy.current) return this.evaluate(judgeBy, came, request);
 
     const verdicts = found.map((candidate) => guard(policy, target, decision, candidate));
-    if (found.length > 0 && verdicts.every((verdict) => verdict === decision)) return grant(found);
     const candidates = found.filter((_, index) => verdicts[index] === decision);
     if (candidates.length > 0) return grant(candidates);
     return this.refuse({ ...(verdicts[0] as Decision), ...arrival, address: found[0]?.address }, target);
   }
 
-  /** Holds a bid until it is answered. One that is approved starts again, under the policy of that moment. */
-  private async ask(judgeBy: Judge, arrival: Arrival, bid: Bid): Promise<Pass | Refusal> {
-    const judged = (): Judged => judgeBy(this.policy.current, bid.approval?.consent);
+  /** Holds a request until it is answered. One that is approved starts again, under the policy of that moment. */
+  private async ask(judgeBy: Judge, arrival: Arrival, request: EgressRequest): Promise<Permit | Refusal> {
+    const judged = (): Judged => judgeBy(this.policy.current, request.approval?.consent);
     const { target, decision } = judged();
-    if (bid.isRead?.())
-      return this.toll.charge(target, arrival, bid) ?? { target, candidates: [], isProxied: false, isDeferred: true };
+    if (request.isRead?.())
+      return (
+        this.rateLimiter.charge(target, arrival, request) ?? {
+          target,
+          candidates: [],
+          isProxied: false,
+          isDeferred: true,
+        }
+      );
     // Nobody is asked about what would be refused anyway.
-    const limited = this.toll.limit(target, arrival, bid.cost(), bid.announced);
+    const limited = this.rateLimiter.limit(target, arrival, request.cost(), request.announced);
     if (limited) return limited;
 
-    const question = questionOf(this.policy.current, target, bid.asked, this.parts.vault.masks);
+    const question = questionOf(this.policy.current, target, request.asked, this.parts.vault.masks);
     const held = this.parts.approvals.ask(
       { ...question, secrets: arrival.secrets },
       {
-        onHangUp: bid.onHangUp,
-        isStillHeld: () => judged().decision.reason === 'ask-rule' && !bid.isRead?.(),
+        onHangUp: request.onHangUp,
+        isStillHeld: () => judged().decision.reason === 'ask-rule' && !request.isRead?.(),
         record: (id) => this.record({ ...decision, ...arrival, secrets: undefined, approval: id, count: 0 }, target),
       },
     );
@@ -248,10 +225,13 @@ export class Gate {
     if (held === 'full') return this.refuse({ ...denied, reason: 'too-many-held' }, target);
     const { id } = held;
     const outcome = await held.outcome;
-    if (outcome === 'moot') return this.pass(judgeBy, { ...arrival, approval: id }, bid);
+    if (outcome === 'moot') return this.evaluate(judgeBy, { ...arrival, approval: id }, request);
     if (typeof outcome === 'string') return this.refuse({ ...denied, reason: `ask-${outcome}`, approval: id }, target);
     const { verdict, by } = outcome;
     if (verdict !== 'allow') return this.refuse({ ...denied, reason: 'ask-denied', approval: id, by }, target);
-    return this.pass(judgeBy, arrival, { ...bid, approval: { id, by, consent: bid.asked ? 'request' : 'connection' } });
+    return this.evaluate(judgeBy, arrival, {
+      ...request,
+      approval: { id, by, consent: request.asked ? 'request' : 'connection' },
+    });
   }
 }

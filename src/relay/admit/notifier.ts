@@ -22,13 +22,13 @@ export class Notifier {
   }
 
   private async run(command: string[], waiting: Waiting): Promise<void> {
-    const { runErrand } = await import('../../host/programs/run-bare.js');
+    const { runBare } = await import('../../host/programs/run-bare.js');
     checkNotifier(command);
     const variables = {
       AGENTGUARD_ID: waiting.id,
       AGENTGUARD_PROFILE: waiting.profile,
       AGENTGUARD_REQUEST: summaryOf(waiting),
     };
-    await runErrand({ command, variables, input: `${JSON.stringify({ version: 1, ...waiting })}\n`, seconds: SECONDS });
+    await runBare({ command, variables, input: `${JSON.stringify({ version: 1, ...waiting })}\n`, seconds: SECONDS });
   }
 }

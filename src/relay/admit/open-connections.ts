@@ -1,31 +1,23 @@
-interface Place<T> {
-  member: T;
-  index: number;
+import type { Permit } from './types.js';
+
+export interface OpenConnection {
+  permit: Permit;
+  /** The relay does not see the requests inside it. */
+  isOpaque: boolean;
+  close(): void;
 }
 
-/**
- * A collection that thousands join and leave each second. A Map or Set would not do: the tables that it has outgrown
- * keep those that left alive until a full collection, which costs a busy relay a tenth of its time.
- */
-export class Roster<T> {
-  private readonly places: Place<T>[] = [];
+/** The tunnels and requests under way, so that a change of policy can end those that it no longer allows. */
+export class OpenConnections {
+  private readonly all = new Set<OpenConnection>();
 
-  /** Gives the function that takes it off again, which may be called twice. */
-  add(member: T): () => void {
-    const { places } = this;
-    const place = { member, index: places.length };
-    places.push(place);
-    return () => {
-      if (places[place.index] !== place) return;
-      const last = places.pop() as Place<T>;
-      if (last === place) return;
-      last.index = place.index;
-      places[place.index] = last;
-    };
+  /** Gives the function to call when the connection has ended. */
+  add(connection: OpenConnection): () => void {
+    this.all.add(connection);
+    return () => void this.all.delete(connection);
   }
 
-  /** A copy, so that members may leave while it is gone through. */
-  get members(): T[] {
-    return this.places.map(({ member }) => member);
+  closeUnless(isAllowed: (connection: OpenConnection) => boolean): void {
+    for (const connection of [...this.all]) if (!isAllowed(connection)) connection.close();
   }
 }

@@ -5,20 +5,20 @@ import type { Entry } from '../log/decision-log.js';
 import type { LivePolicy } from './live-policy.js';
 import type { Cost, Rates } from './rates.js';
 import { type Refusal, uncounted } from './refusal.js';
-import type { Arrival, Bid } from './types.js';
+import type { Arrival, EgressRequest } from './types.js';
 
-/** Holds what passes the gate to its host's rate limits. `refuse` logs a denial. */
-export class Toll {
+/** Applies each host's rate limits. `refuse` logs a denial. */
+export class RateLimiter {
   constructor(
     private readonly policy: LivePolicy,
     private readonly rates: Rates,
     private readonly refuse: (entry: Entry, target: Target) => Refusal,
   ) {}
 
-  charge(target: Target, arrival: Arrival, bid: Bid): Refusal | undefined {
+  charge(target: Target, arrival: Arrival, request: EgressRequest): Refusal | undefined {
     if (this.policy.current.hostLimits.length === 0) return undefined;
-    const cost = bid.cost();
-    return this.limit(target, arrival, cost, bid.announced) ?? this.spend(target, arrival, cost);
+    const cost = request.cost();
+    return this.limit(target, arrival, cost, request.announced) ?? this.spend(target, arrival, cost);
   }
 
   meter(target: Target, arrival: Arrival, bytes: number): Refusal | undefined {

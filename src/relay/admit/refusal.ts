@@ -42,21 +42,21 @@ export class Refusal {
   }
 
   /** As the last thing that is said on a connection. */
-  get lastWords(): string {
+  get finalBytes(): string {
     const { status, phrase, headers, body } = this.reply;
     return `HTTP/1.1 ${status} ${phrase}\r\n${fieldLines(headers)}Connection: close\r\n\r\n${body}`;
   }
 
   /** Answers on a bare connection, and closes it. */
   send(socket: Socket): void {
-    closeWith(socket, this.lastWords);
+    closeWith(socket, this.finalBytes);
   }
 }
 
 export const isRefusal = (outcome: unknown): outcome is Refusal => outcome instanceof Refusal;
 
 /** In seconds. */
-const CROWDED_WAIT = 30;
+const TOO_MANY_HELD_WAIT = 30;
 
 export function denial(profile: string, entry: Entry): Refusal {
   const { host, port, reason } = entry;
@@ -65,7 +65,7 @@ export function denial(profile: string, entry: Entry): Refusal {
   const { cause, command } = explain(profile, entry);
   const advice = command ? `\n  An operator can allow it with: ${command}` : '';
   const text = `blocked ${authorityOf({ host, port })}: ${cause}.${advice}`;
-  const wait = reason === 'too-many-held' ? CROWDED_WAIT : entry.retryAfter;
+  const wait = reason === 'too-many-held' ? TOO_MANY_HELD_WAIT : entry.retryAfter;
   return wait ? new Refusal(429, reason, text, ['Retry-After', `${wait}`]) : new Refusal(403, reason, text);
 }
 
@@ -89,5 +89,5 @@ export const unrecorded = (): Refusal =>
 export const uncounted = (cause: string): Refusal =>
   new Refusal(503, 'count-failed', `this host has a rate limit, and its count cannot be kept: ${cause}.`);
 
-export const crowded = (most: number): Refusal =>
+export const tooManyConnections = (most: number): Refusal =>
   new Refusal(503, 'too-many-connections', `this sandbox has ${most} connections open already. Close some first.`);

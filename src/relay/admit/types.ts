@@ -1,5 +1,3 @@
-// What is brought to the gate, and what it gives.
-
 import type { Candidate, Consent } from '../../policy/decide.js';
 import type { Target } from '../../policy/rules/target.js';
 import type { OnHangUp } from '../listen/hang-up.js';
@@ -10,15 +8,15 @@ import type { Cost } from './rates.js';
 /** How a request came, and what the log says of it besides its target. */
 export type Arrival = Pick<Entry, 'via' | 'method' | 'path' | 'inspected' | 'secrets' | 'warning' | 'approval' | 'by'>;
 
-/** An operator's leave for one request or connection. */
+/** An operator's approval of one request or connection. */
 export interface Approval {
   id: string;
   by: string;
   consent: Consent;
 }
 
-/** A request or a connection that wants out. */
-export interface Bid {
+/** A request or a connection that the sandbox wants to make. */
+export interface EgressRequest {
   /** Absent for a connection. */
   asked?: Asked;
   /** Of a connection: whether the relay is going to read its requests. */
@@ -32,15 +30,15 @@ export interface Bid {
   announced?: number;
 }
 
-/** Leave to dial: these addresses and no others, or else the upstream proxy. */
-export interface Pass {
+/** The addresses that passed the policy, or else the upstream proxy. The relay connects to no others. */
+export interface Permit {
   target: Target;
   candidates: Candidate[];
   isProxied: boolean;
   approval?: Approval;
   /** What it sends must go through `Gate.meter`. */
   isMetered?: boolean;
-  /** No leave to dial, but only to read the requests inside. Each of those is asked about, and the connection is not. */
+  /** Nothing may be dialled yet. The relay reads the requests inside, and asks the operator about each of those. */
   isDeferred?: true;
   /** The host that a client has named inside a tunnel to an address. */
   named?: Target;

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 
-export interface Surroundings {
+export interface LocalNames {
   /** The domains that a resolver appends to a name that it could not find. */
   search: string[];
   hostname: string;
@@ -16,7 +16,7 @@ function resolverSettings(): string {
   }
 }
 
-export function readSurroundings(): Surroundings {
+export function readLocalNames(): LocalNames {
   const name = hostname().toLowerCase();
   const listed = [...resolverSettings().matchAll(/^(?:search|domain)[ \t]+(.*)/gm)].map(([, domains]) => domains);
   // With no list, glibc searches the domain of the host's own name.
@@ -25,10 +25,10 @@ export function readSurroundings(): Surroundings {
 }
 
 /** `isKnown` says whether a name is accounted for already, which makes it with a search domain a mere variant. */
-export function isLookUpNoise(name: string, around: Surroundings, isKnown: (name: string) => boolean): boolean {
-  if (!name.includes('.') || name === around.hostname || /^_|\.(arpa|localhost)$/.test(name)) return true;
-  return around.search.some((domain) => {
+export function isLookUpNoise(name: string, local: LocalNames, isKnown: (name: string) => boolean): boolean {
+  if (!name.includes('.') || name === local.hostname || /^_|\.(arpa|localhost)$/.test(name)) return true;
+  return local.search.some((domain) => {
     const stem = name.endsWith(`.${domain}`) && name.slice(0, -domain.length - 1);
-    return stem && (stem === around.hostname || (stem.includes('.') && isKnown(stem)));
+    return stem && (stem === local.hostname || (stem.includes('.') && isKnown(stem)));
   });
 }

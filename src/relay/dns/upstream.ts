@@ -8,7 +8,7 @@ import { frame, onMessages } from './framing.js';
 
 export type Transport = 'udp' | 'tcp';
 
-const PATIENCE = 2500;
+const TIMEOUT_MS = 2500;
 /** SERVFAIL, NOTIMP and REFUSED, after which glibc too asks the next server. */
 const DECLINING = [2, 4, 5];
 const HOST_SERVERS_LIFETIME = 2000;
@@ -23,7 +23,7 @@ function askOne({ host, port }: Target, query: Buffer, transport: Transport): Pr
   let timer: NodeJS.Timeout;
   return new Promise<Buffer>((resolve, reject) => {
     const onReply = (reply: Buffer): unknown => isReplyTo(query, reply) && resolve(reply);
-    timer = setTimeout(() => reject(new Error('no answer')), PATIENCE);
+    timer = setTimeout(() => reject(new Error('no answer')), TIMEOUT_MS);
     if (transport === 'tcp') {
       const socket = connect(port, host).on('error', reject).on('close', reject);
       close = () => socket.destroy();
@@ -66,7 +66,7 @@ export class NameServers {
     if (this.chosen().length === 0) return undefined;
     return async (name) => {
       if (this.lookUps >= MAX_LOOK_UPS) throw Object.assign(new Error('too many look-ups at once'), { code: 'EBUSY' });
-      const resolver = new Resolver({ timeout: PATIENCE, tries: 2 });
+      const resolver = new Resolver({ timeout: TIMEOUT_MS, tries: 2 });
       resolver.setServers(this.chosen());
       this.lookUps++;
       const results = await Promise.allSettled([resolver.resolve4(name), resolver.resolve6(name)]);

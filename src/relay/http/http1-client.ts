@@ -34,7 +34,7 @@ export class Http1Client implements WireEvents {
     | { call: Call; listener: Listener; isSent: boolean; hasContinue: boolean; hasReply: boolean }
     | undefined;
   private isReused = false;
-  private patience = 0;
+  private timeoutMs = 0;
   private expires = 0;
 
   constructor(
@@ -85,7 +85,7 @@ export class Http1Client implements WireEvents {
       this.wire.expectHead();
     } else {
       const framing = hasNoBody(call.method, status) ? 0 : isChunked ? 'chunked' : (length ?? 'close');
-      this.patience = head.persists && framing !== 'close' && !hasOddBody(call) ? patienceOf(keepAlive) : 0;
+      this.timeoutMs = head.persists && framing !== 'close' && !hasOddBody(call) ? patienceOf(keepAlive) : 0;
       exchange.hasReply = true;
       if (this.wire.readBody(reply, framing)) this.onBodyEnd();
       listener.onReply(reply);
@@ -93,14 +93,14 @@ export class Http1Client implements WireEvents {
   }
 
   onBodyEnd(): void {
-    const isFree = this.exchange?.isSent && this.patience > 0 && this.wire.isClear;
+    const isFree = this.exchange?.isSent && this.timeoutMs > 0 && this.wire.isClear;
     this.exchange = undefined;
     if (!isFree) {
       this.close();
       return;
     }
     this.isReused = true;
-    this.expires = performance.now() + this.patience;
+    this.expires = performance.now() + this.timeoutMs;
     this.wire.expectHead();
     this.onFree(this);
   }

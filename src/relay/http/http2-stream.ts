@@ -9,7 +9,7 @@ import {
 import { Readable } from 'node:stream';
 import { ignore } from '../upstream/pipe.js';
 import { isWhole, type Message, NO_BODY } from './message.js';
-import { pourBody } from './send.js';
+import { pipeBody } from './send.js';
 
 /** With the usual 64 KiB, a distant transfer would crawl. This is also the most that a stream holds unread. */
 export const SETTINGS: Settings = { initialWindowSize: 1024 * 1024, enablePush: false };
@@ -95,7 +95,7 @@ export function sendBody(stream: Http2Stream, { body, trailers }: Message): void
       reset(stream);
     }
   });
-  pourBody(
+  pipeBody(
     body,
     stream,
     (chunk) => stream.write(chunk),

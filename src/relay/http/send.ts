@@ -2,12 +2,12 @@ import type { Readable, Writable } from 'node:stream';
 import { fieldLines } from './head.js';
 import { isWhole, type Message } from './message.js';
 
-/** Below this, one string is cheaper to write than two pieces. */
-const SMALL = 4096;
+/** A chunk of this size is taken to be part of a bulk transfer. */
+const BULK = 4096;
 const MOST_UNSENT = 256 * 1024;
 
 /** Writes a stream no faster than it is taken. `done` hears whether it reached its end. */
-export function pourBody(
+export function pipeBody(
   body: Readable,
   to: Writable,
   write: (chunk: Buffer) => boolean,
@@ -29,7 +29,6 @@ export function pourBody(
 }
 
 function writeBetween(socket: Writable, before: string, bytes: Buffer, after: string): void {
-  if (bytes.length < SMALL) return void socket.write(before + bytes.toString('latin1') + after, 'latin1');
   socket.cork();
   socket.write(before, 'latin1');
   socket.write(bytes);
@@ -59,7 +58,7 @@ export function send(
   };
   const write = (chunk: Buffer): boolean => {
     // TLS brings a bulk transfer 16 KiB at a time. What comes in one turn of the event loop leaves in one write.
-    if (chunk.length >= SMALL && !isCorked) {
+    if (chunk.length >= BULK && !isCorked) {
       isCorked = true;
       socket.cork();
       setImmediate(uncork);
@@ -68,7 +67,7 @@ export function send(
     else socket.write(chunk);
     return !socket.writableNeedDrain || socket.writableLength < MOST_UNSENT;
   };
-  pourBody(body, socket, write, (isComplete) => {
+  pipeBody(body, socket, write, (isComplete) => {
     if (isComplete && inChunks) socket.write(`0\r\n${fieldLines(trailers)}\r\n`, 'latin1');
     done(isComplete);
   });

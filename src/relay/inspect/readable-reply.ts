@@ -2,8 +2,8 @@
 import type { Transform } from 'node:stream';
 import zlib from 'node:zlib';
 import { type Framing, grpcFraming, unframed } from '../../secrets/framing.js';
-import { Masking } from '../../secrets/masking.js';
 import type { Masks } from '../../secrets/masks.js';
+import { StreamMasker } from '../../secrets/stream-masker.js';
 import { type Call, isWhole, type Reply, through, valuesOf, without } from '../http/message.js';
 
 const DECODERS = new Map<string, () => Transform>([
@@ -58,6 +58,6 @@ export function maskReply(reply: Reply, masks: () => Masks): void {
     masks().cover(body);
     return;
   }
-  reply.body = through(body, new Masking(masks, framing));
+  reply.body = through(body, new StreamMasker(masks, framing));
   reply.body.once('end', () => trailers.splice(0, trailers.length, ...masks().scrubAll(trailers)));
 }

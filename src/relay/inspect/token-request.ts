@@ -7,7 +7,7 @@ import { type Call, isWhole, type Reply } from '../http/message.js';
 import { ignore } from '../upstream/pipe.js';
 import type { Upstream } from '../upstream/pool.js';
 
-const PATIENCE = 30_000;
+const TIMEOUT_MS = 30_000;
 const MAX_ANSWER = 256 * 1024;
 
 async function textOf({ body }: Reply): Promise<string> {
@@ -28,8 +28,8 @@ export async function postForm(
   const { host, pathname, search } = new URL(url);
   const target = parseAuthority(host, 443);
   if (!target) throw new Error('its token URL names no host');
-  const pass = await gate.admitRefresh(target);
-  if (isRefusal(pass)) throw new Error(pass.text);
+  const permit = await gate.admitRefresh(target);
+  if (isRefusal(permit)) throw new Error(permit.text);
   const headers = [
     'Content-Type',
     'application/x-www-form-urlencoded',
@@ -54,10 +54,10 @@ export async function postForm(
   let deadline: NodeJS.Timeout | undefined;
   try {
     return await new Promise((resolve, reject) => {
-      deadline = setTimeout(() => reject(new Error('no answer in 30 seconds')), PATIENCE);
+      deadline = setTimeout(() => reject(new Error('no answer in 30 seconds')), TIMEOUT_MS);
       const onReply = (reply: Reply): void =>
         void textOf(reply).then((text) => resolve({ status: reply.status, text }), reject);
-      cancel = upstream.request(pass, call, { onContinue: ignore, onError: reject, onReply });
+      cancel = upstream.request(permit, call, { onContinue: ignore, onError: reject, onReply });
     });
   } catch (error) {
     throw new Error(`its token URL gave ${codeOf(error) ?? messageOf(error)}`);

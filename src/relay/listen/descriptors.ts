@@ -26,7 +26,7 @@ export class Quota {
   };
 }
 
-export type Quotas = Record<'clients' | 'dialled' | 'turnedAway', Quota>;
+export type Quotas = Record<'clients' | 'dialled' | 'rejected', Quota>;
 
 export function quotasFor(descriptors: number): Quotas {
   const reserve = Math.min(RESERVE, descriptors >> 1);
@@ -34,7 +34,7 @@ export function quotasFor(descriptors: number): Quotas {
   return {
     clients: new Quota(clients),
     dialled: new Quota(Math.min(MAX_DIALLED, descriptors - reserve - clients)),
-    turnedAway: new Quota(reserve >> 3),
+    rejected: new Quota(reserve >> 3),
   };
 }
 

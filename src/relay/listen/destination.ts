@@ -4,7 +4,7 @@ import type { Call } from '../http/message.js';
 import type { Entry } from '../log/decision-log.js';
 
 /** How a connection came to the HTTP server, where it was not made to the proxy itself. */
-export interface Carrier {
+export interface ClientConnection {
   via: Entry['via'];
   /** The port that the client connected to, and so the one that is dialled. */
   port: number;
@@ -28,21 +28,21 @@ export interface Destination {
 /** By the absolute URL of a request to a proxy, or else by Host. */
 export function destinationOf(
   { url, host = '' }: Pick<Call, 'url' | 'host'>,
-  carrier: Carrier | undefined,
+  connection: ClientConnection | undefined,
 ): Destination | undefined {
   const absolute = /^(https?):\/\/([^/?#]*)(.*)$/is.exec(url);
-  if (!absolute && !(carrier && url.startsWith('/'))) return undefined;
+  if (!absolute && !(connection && url.startsWith('/'))) return undefined;
   const [, scheme = 'http', authority = host, rest = url] = absolute ?? [];
-  const cleartext = carrier ? !carrier.isInspected : scheme.toLowerCase() === 'http';
+  const cleartext = connection ? !connection.isInspected : scheme.toLowerCase() === 'http';
   const usualPort = cleartext ? 80 : 443;
   // Some clients leave the port out of Host, whichever it is.
-  const named = parseAuthority(authority, carrier?.isInspected ? carrier.port : usualPort);
+  const named = parseAuthority(authority, connection?.isInspected ? connection.port : usualPort);
   if (!named) return undefined;
   return {
     target: {
       host: named.host,
       isAddress: named.isAddress,
-      port: carrier && cleartext ? carrier.port : named.port,
+      port: connection && cleartext ? connection.port : named.port,
       cleartext,
     },
     host: bracketed(named.host) + (named.port === usualPort ? '' : `:${named.port}`),

@@ -2,7 +2,7 @@ import { type EventEmitter, once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
 import type { Ports } from '../../host/site.js';
 import { hasIpv6Loopback } from '../../host/sockets.js';
-import { crowded } from '../admit/refusal.js';
+import { tooManyConnections } from '../admit/refusal.js';
 import type { DnsServer } from '../dns/server.js';
 import { MAX_CONNECTIONS, OPENING_TIME } from '../limits.js';
 import type { Entry } from '../log/decision-log.js';
@@ -13,7 +13,7 @@ import { FAILED_ALERT } from './client-hello.js';
 import { quotas } from './descriptors.js';
 import { peek } from './peek.js';
 import { serveRedirectedTls } from './redirected-tls.js';
-import { serveCarried, serveProxy } from './serve-http.js';
+import { serveConnection, serveProxy } from './serve-http.js';
 import { tunnel } from './tunnel.js';
 
 function drop(this: Socket): void {
@@ -21,26 +21,26 @@ function drop(this: Socket): void {
 }
 
 /** A few at a time stay open for a moment, so that no reset overtakes the answer. */
-function turnAway(client: Socket, lastWords: string | Buffer): void {
-  if (quotas.turnedAway.isFull) {
-    client.write(lastWords);
+function reject(client: Socket, finalBytes: string | Buffer): void {
+  if (quotas.rejected.isFull) {
+    client.write(finalBytes);
     client.destroy();
     return;
   }
-  quotas.turnedAway.add(client);
-  closeWith(client, lastWords);
+  quotas.rejected.add(client);
+  closeWith(client, finalBytes);
 }
 
 /** What a connection past the limit is told, in the protocol of its port. */
-function crowdedAnswer(port: keyof Ports): string | Buffer {
+function tooManyConnectionsAnswer(port: keyof Ports): string | Buffer {
   if (port === 'dns') return '';
-  return port === 'tls' ? FAILED_ALERT : crowded(quotas.clients.most).lastWords;
+  return port === 'tls' ? FAILED_ALERT : tooManyConnections(quotas.clients.most).finalBytes;
 }
 
 const VIA: Record<keyof Ports, Entry['via']> = { proxy: 'http', http: 'redirect', tls: 'redirect', dns: 'dns' };
 
 async function serveRedirectedHttp(relay: Relay, client: Socket): Promise<void> {
-  if (await peek(client, () => true, OPENING_TIME)) serveCarried(relay, client, { via: 'redirect', port: 80 });
+  if (await peek(client, () => true, OPENING_TIME)) serveConnection(relay, client, { via: 'redirect', port: 80 });
   else client.destroy();
 }
 
@@ -53,7 +53,7 @@ export async function listen(ports: Ports, relay: Relay, dns: DnsServer, watches
       client.on('error', ignore).on('timeout', drop);
       if (quotas.clients.isFull) {
         relay.gate.record({ verdict: 'deny', reason: 'too-many-connections', via: VIA[port] });
-        return turnAway(client, crowdedAnswer(port));
+        return reject(client, tooManyConnectionsAnswer(port));
       }
       quotas.clients.add(client);
       contain(serve(client), () => client.destroy());

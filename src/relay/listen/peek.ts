@@ -2,17 +2,17 @@ import type { Socket } from 'node:net';
 
 /**
  * Reads until `judge` can tell what the bytes are, and puts them back for the next reader. Gives undefined where the
- * client ends first, or takes longer than `patience` and is dropped. `judge` must answer within a bounded length.
+ * client ends first, or takes longer than `timeoutMs` and is dropped. `judge` must answer within a bounded length.
  */
 export function peek<T>(
   socket: Socket,
   judge: (bytes: Buffer) => T | undefined,
-  patience?: number,
+  timeoutMs?: number,
 ): Promise<T | undefined> {
   if (socket.destroyed || socket.readableEnded) return Promise.resolve(undefined);
   return new Promise((resolve) => {
     let bytes: Buffer = Buffer.alloc(0);
-    const deadline = patience && setTimeout(() => socket.destroy(), patience);
+    const deadline = timeoutMs && setTimeout(() => socket.destroy(), timeoutMs);
     const onEnd = (): void => finish(undefined);
 
     function onData(chunk: Buffer): void {

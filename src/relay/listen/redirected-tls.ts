@@ -8,7 +8,7 @@ import { closeWith, join } from '../upstream/pipe.js';
 import { DENIED_ALERT, readClientHello } from './client-hello.js';
 import { peek } from './peek.js';
 import { serveInspected } from './serve-http.js';
-import { connectionBid, meterOf, open } from './tunnel.js';
+import { connectionRequest, meterOf, open } from './tunnel.js';
 
 const ARRIVAL: Arrival = { via: 'redirect' };
 
@@ -20,17 +20,17 @@ export async function serveRedirectedTls(relay: Relay, client: Socket): Promise<
   const host = hello.valid ? parseHost(hello.name ?? '') : undefined;
   const target = host && { ...host, port: 443 };
   const isRead = (): boolean => target !== undefined && gate.needsInspection(target);
-  const pass = target
-    ? await gate.admit(target, ARRIVAL, connectionBid(client, isRead))
+  const permit = target
+    ? await gate.admit(target, ARRIVAL, connectionRequest(client, isRead))
     : gate.refuse({ verdict: 'deny', reason: 'bad-request', ...ARRIVAL });
-  if (isRefusal(pass)) return turnAway(client, pass);
-  if (pass.isDeferred || isRead()) return serveInspected(relay, client, pass.target, ARRIVAL);
-  const server = await open(relay, client, pass);
-  if (isRefusal(server)) turnAway(client, server);
-  else join(client, server, undefined, meterOf(gate, client, pass, ARRIVAL));
+  if (isRefusal(permit)) return reject(client, permit);
+  if (permit.isDeferred || isRead()) return serveInspected(relay, client, permit.target, ARRIVAL);
+  const server = await open(relay, client, permit);
+  if (isRefusal(server)) reject(client, server);
+  else join(client, server, undefined, meterOf(gate, client, permit, ARRIVAL));
 }
 
-function turnAway(client: Socket, { status }: Refusal): void {
+function reject(client: Socket, { status }: Refusal): void {
   if (status < 500) closeWith(client, DENIED_ALERT);
   else client.destroy();
 }

@@ -8,23 +8,23 @@ import { terminate } from '../inspect/terminate.js';
 import type { Relay } from '../relay.js';
 import { forward } from '../upstream/forward.js';
 import { contain } from '../upstream/pipe.js';
-import type { Carrier } from './destination.js';
+import type { ClientConnection } from './destination.js';
 
 const refuser =
-  ({ gate }: Relay, carrier: Carrier | undefined) =>
+  ({ gate }: Relay, connection: ClientConnection | undefined) =>
   ({ status, message }: HttpFault): Reply => {
-    gate.record({ verdict: 'deny', reason: 'bad-request', via: carrier?.via ?? 'http' });
+    gate.record({ verdict: 'deny', reason: 'bad-request', via: connection?.via ?? 'http' });
     return new Refusal(status, 'bad-request', `the request is refused: ${message}.`).reply;
   };
 
 const forwarder =
-  (relay: Relay, carrier: Carrier | undefined): Handler =>
+  (relay: Relay, connection: ClientConnection | undefined): Handler =>
   (call, caller) =>
-    contain(forward(relay, call, caller, carrier), () => caller.abort());
+    contain(forward(relay, call, caller, connection), () => caller.abort());
 
 /** Serves the requests on a connection that a tunnel or the kernel's redirect brought. */
-export function serveCarried(relay: Relay, client: Socket, carrier: Carrier): void {
-  serveHttp1(client, forwarder(relay, carrier), refuser(relay, carrier));
+export function serveConnection(relay: Relay, client: Socket, connection: ClientConnection): void {
+  serveHttp1(client, forwarder(relay, connection), refuser(relay, connection));
 }
 
 /** Serves a connection that was made to the proxy itself. */
@@ -45,8 +45,8 @@ export function serveProxy(
 export async function serveInspected(relay: Relay, client: Socket, opened: Target, { via }: Arrival): Promise<void> {
   const secured = await terminate(client, await relay.leaves.for(opened));
   if (!secured) return;
-  const carrier: Carrier = { via, port: opened.port, opened, isInspected: true };
-  if (secured.alpnProtocol !== 'h2') return serveCarried(relay, secured, carrier);
+  const connection: ClientConnection = { via, port: opened.port, opened, isInspected: true };
+  if (secured.alpnProtocol !== 'h2') return serveConnection(relay, secured, connection);
   const { serveHttp2 } = await import('../http/http2-server.js');
-  if (!secured.destroyed) serveHttp2(secured, forwarder(relay, carrier), refuser(relay, carrier));
+  if (!secured.destroyed) serveHttp2(secured, forwarder(relay, connection), refuser(relay, connection));
 }

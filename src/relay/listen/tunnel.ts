@@ -4,39 +4,39 @@ import { parseAuthority, parseHost, type Target } from '../../policy/rules/targe
 import type { Gate } from '../admit/gate.js';
 import { metered } from '../admit/meter.js';
 import { isRefusal, type Refusal, unreachable } from '../admit/refusal.js';
-import type { Approval, Arrival, Bid, Pass } from '../admit/types.js';
+import type { Approval, Arrival, EgressRequest, Permit } from '../admit/types.js';
 import { OPENING_TIME } from '../limits.js';
 import type { Relay } from '../relay.js';
-import { closeWith, pour } from '../upstream/pipe.js';
+import { closeWith, pipe } from '../upstream/pipe.js';
 import { DENIED_ALERT, type Hello } from './client-hello.js';
 import { hangUpOf } from './hang-up.js';
 import { type Opening, openingOf } from './opening.js';
 import { peek } from './peek.js';
-import { serveCarried, serveInspected } from './serve-http.js';
+import { serveConnection, serveInspected } from './serve-http.js';
 
 const ARRIVAL: Arrival = { via: 'connect' };
 const ESTABLISHED = 'HTTP/1.1 200 Connection established\r\n\r\n';
 
-export const connectionBid = (client: Socket, isRead: () => boolean): Bid => ({
+export const connectionRequest = (client: Socket, isRead: () => boolean): EgressRequest => ({
   isRead,
   onHangUp: hangUpOf(client),
   cost: () => ({ connections: 1 }),
 });
 
 /** The step that counts what a tunnel sends, where its host has a limit. Past that, the tunnel is closed. */
-export function meterOf(gate: Gate, client: Socket, pass: Pass, arrival: Arrival): Transform | undefined {
-  if (!pass.isMetered) return undefined;
-  return metered((bytes) => !gate.meter(pass, arrival, bytes)).once('error', () => client.destroy());
+export function meterOf(gate: Gate, client: Socket, permit: Permit, arrival: Arrival): Transform | undefined {
+  if (!permit.isMetered) return undefined;
+  return metered((bytes) => !gate.meter(permit, arrival, bytes)).once('error', () => client.destroy());
 }
 
 /** Dials for a tunnel whose content the relay does not see. It is ended if the policy turns against it. */
-export async function open({ gate, dialler }: Relay, client: Socket, pass: Pass): Promise<Socket | Refusal> {
-  if (client.destroyed) return unreachable(pass.target, 'the client has gone');
+export async function open({ gate, dialler }: Relay, client: Socket, permit: Permit): Promise<Socket | Refusal> {
+  if (client.destroyed) return unreachable(permit.target, 'the client has gone');
   client.once(
     'close',
-    gate.hold(pass, () => client.destroy(), true),
+    gate.track(permit, () => client.destroy(), true),
   );
-  return dialler.tunnel(pass, true).catch((error) => unreachable(pass.target, error));
+  return dialler.tunnel(permit, true).catch((error) => unreachable(permit.target, error));
 }
 
 /** Many sites share an address, and the server picks among them by the name in the ClientHello. */
@@ -47,11 +47,11 @@ function checkHello(gate: Gate, target: Target, hello: Hello): Refusal | undefin
   return gate.checkName(target, { ...named, port: target.port }, ARRIVAL);
 }
 
-const openingAt = (client: Socket, { port }: Target, patience?: number): Promise<Opening | undefined> =>
-  peek(client, (bytes) => openingOf(bytes, port), patience);
+const openingAt = (client: Socket, { port }: Target, timeoutMs?: number): Promise<Opening | undefined> =>
+  peek(client, (bytes) => openingOf(bytes, port), timeoutMs);
 
 const serveRequests = (relay: Relay, client: Socket, opened: Target, approval?: Approval): void =>
-  serveCarried(relay, client, { ...ARRIVAL, port: opened.port, opened, approval });
+  serveConnection(relay, client, { ...ARRIVAL, port: opened.port, opened, approval });
 
 /** A tunnel that carries requests or nothing. No server is dialled until one has been judged. */
 async function readThrough(relay: Relay, client: Socket, target: Target): Promise<void> {
@@ -69,14 +69,14 @@ async function readThrough(relay: Relay, client: Socket, target: Target): Promis
   closeWith(client, '');
 }
 
-async function passThrough(relay: Relay, client: Socket, server: Socket, pass: Pass): Promise<void> {
+async function passThrough(relay: Relay, client: Socket, server: Socket, permit: Permit): Promise<void> {
   const { gate } = relay;
-  const { target, approval } = pass;
+  const { target, approval } = permit;
   client.write(ESTABLISHED);
   // In SSH and mail the server speaks first, so only the client's direction waits.
-  const stopPouring = pour(server, client);
+  const stopPiping = pipe(server, client);
   const hangUp = (): void => {
-    stopPouring();
+    stopPiping();
     server.destroy();
   };
   const opening = await openingAt(client, target);
@@ -89,8 +89,8 @@ async function passThrough(relay: Relay, client: Socket, server: Socket, pass: P
     ? checkHello(gate, target, opening.hello)
     : opening && gate.recheck({ ...target, cleartext: true }, ARRIVAL, approval);
   const named = isTls && target.isAddress && opening.hello.valid ? parseHost(opening.hello.name ?? '') : undefined;
-  if (named && named.host !== target.host) pass.named = { ...named, port: target.port };
-  if (!refusal) return void pour(client, server, meterOf(gate, client, pass, ARRIVAL));
+  if (named && named.host !== target.host) permit.named = { ...named, port: target.port };
+  if (!refusal) return void pipe(client, server, meterOf(gate, client, permit, ARRIVAL));
   hangUp();
   closeWith(client, isTls ? DENIED_ALERT : '');
 }
@@ -101,9 +101,9 @@ export async function tunnel(relay: Relay, client: Socket, authority: string): P
   const target = parseAuthority(authority);
   if (!target) return gate.refuse({ verdict: 'deny', reason: 'bad-request', ...ARRIVAL }).send(client);
   const isRead = (): boolean => gate.needsInspection(target) || (target.port === 80 && relay.policy.isProxied(target));
-  const pass = await gate.admit(target, ARRIVAL, connectionBid(client, isRead));
-  if (isRefusal(pass)) return pass.send(client);
-  if (pass.isDeferred || isRead()) return readThrough(relay, client, target);
-  const server = await open(relay, client, pass);
-  return isRefusal(server) ? server.send(client) : passThrough(relay, client, server, pass);
+  const permit = await gate.admit(target, ARRIVAL, connectionRequest(client, isRead));
+  if (isRefusal(permit)) return permit.send(client);
+  if (permit.isDeferred || isRead()) return readThrough(relay, client, target);
+  const server = await open(relay, client, permit);
+  return isRefusal(server) ? server.send(client) : passThrough(relay, client, server, permit);
 }

@@ -86,9 +86,6 @@ export class DecisionLog implements Log {
   private descriptor: number | undefined;
   private size = 0;
   private checked = 0;
-  /** How every line of this millisecond begins. */
-  private start = '';
-  private stamped = 0;
   /** A write stopped in the middle of a line. */
   private torn = false;
   /** The last one that was given, with its line end. */
@@ -103,12 +100,8 @@ export class DecisionLog implements Log {
   /** Says whether the line is in the file. Nothing may go out when it is not. */
   write(entry: object): boolean {
     const now = Date.now();
-    if (now !== this.stamped) {
-      const fields = JSON.stringify({ version: LOG_VERSION, time: new Date(now).toISOString(), profile: this.profile });
-      this.start = `${fields.slice(0, -1)},`;
-      this.stamped = now;
-    }
-    this.line = `${this.start}${JSON.stringify(entry).slice(1)}\n`;
+    const stamp = { version: LOG_VERSION, time: new Date(now).toISOString(), profile: this.profile };
+    this.line = `${JSON.stringify({ ...stamp, ...entry })}\n`;
     const line = this.torn ? `\n${this.line}` : this.line;
     const length = Buffer.byteLength(line);
     try {

@@ -3,7 +3,7 @@
 
 import type { Socket } from 'node:net';
 import { advise } from '../../host/advice.js';
-import { isLookUpNoise, readSurroundings, type Surroundings } from '../dns/look-up-noise.js';
+import { isLookUpNoise, type LocalNames, readLocalNames } from '../dns/look-up-noise.js';
 import { OPENING_TIME } from '../limits.js';
 import { peek } from '../listen/peek.js';
 import { closeWith } from '../upstream/pipe.js';
@@ -19,7 +19,7 @@ const tooMany = (profile: string): string => `sandbox-exec: too many launches we
 
 const MAX_WATCHES = 256;
 const MAX_TARGETS = 64;
-const SURROUNDINGS_LIFETIME = 2000;
+const LOCAL_NAMES_LIFETIME = 2000;
 
 interface Watch {
   blocked: Map<string, Blocked>;
@@ -35,7 +35,7 @@ function begins(bytes: Buffer, text: string): boolean | undefined {
 /** Notes denials for each launch that is running. */
 export class Watches {
   private readonly open = new Map<Socket, Watch>();
-  private around: { expires: number; value: Surroundings } | undefined;
+  private cached: { expires: number; value: LocalNames } | undefined;
 
   constructor(
     private readonly profile: string,
@@ -63,7 +63,7 @@ export class Watches {
   note(entry: Logged): void {
     const { verdict, trial, via, host, port, reason: logged, path } = entry;
     if (verdict === 'allow' || trial || isHeld(entry) || this.open.size === 0) return;
-    if (via === 'dns' && (!host || isLookUpNoise(host, this.surroundings(), this.isAllowed))) return;
+    if (via === 'dns' && (!host || isLookUpNoise(host, this.localNames(), this.isAllowed))) return;
     // The notice must not advise a rule for the whole of a host that has path rules.
     const reason = path === undefined ? logged : 'path-not-allowed';
     const key = `${host} ${port}`;
@@ -80,13 +80,13 @@ export class Watches {
     const isBlocked = (name: string): boolean => blocked.some(({ host }) => host === name);
     const hasPort = (name: string): boolean => blocked.some(({ host, port }) => host === name && port);
     return blocked.filter(
-      ({ host, port }) => !host || port || !(hasPort(host) || isLookUpNoise(host, this.surroundings(), isBlocked)),
+      ({ host, port }) => !host || port || !(hasPort(host) || isLookUpNoise(host, this.localNames(), isBlocked)),
     );
   }
 
-  private surroundings(): Surroundings {
-    if (!this.around || this.around.expires < performance.now())
-      this.around = { expires: performance.now() + SURROUNDINGS_LIFETIME, value: readSurroundings() };
-    return this.around.value;
+  private localNames(): LocalNames {
+    if (!this.cached || this.cached.expires < performance.now())
+      this.cached = { expires: performance.now() + LOCAL_NAMES_LIFETIME, value: readLocalNames() };
+    return this.cached.value;
   }
 }

@@ -1,9 +1,9 @@
 import { connect, type Socket } from 'node:net';
 import { quotas } from '../listen/descriptors.js';
-import { Inlet, inlets } from './read-buffers.js';
+import { TunnelReader, tunnelReaders } from './tunnel-reader.js';
 
 const HEAD_START = 250;
-const PATIENCE = 30_000;
+const TIMEOUT_MS = 30_000;
 
 /** IPv4 and IPv6 by turns, so that one dead family costs one head start. */
 function interleave(addresses: string[]): string[] {
@@ -17,14 +17,14 @@ function interleave(addresses: string[]): string[] {
 /**
  * Connects to the first of these addresses that answers. Node's own family selection gives up on an attempt when
  * it starts the next, which fails distant hosts; here a slow attempt stays in the race. `isOpaque`: its bytes
- * are only ever poured into another socket, and not read.
+ * are only ever piped into another socket, and not read.
  */
 export function dial(addresses: string[], port: number, isOpaque = false): Promise<Socket> {
   const waiting = interleave(addresses);
   const racing = new Set<Socket>();
   return new Promise((resolve, reject) => {
     let headStart: NodeJS.Timeout | undefined;
-    const deadline = setTimeout(() => settle(new Error('no answer in 30 seconds')), PATIENCE);
+    const deadline = setTimeout(() => settle(new Error('no answer in 30 seconds')), TIMEOUT_MS);
 
     function settle(outcome: Socket | Error): void {
       clearTimeout(headStart);
@@ -40,15 +40,15 @@ export function dial(addresses: string[], port: number, isOpaque = false): Promi
         if (racing.size === 0) settle(new Error(`${quotas.dialled.most} connections to servers are open already`));
         return;
       }
-      const inlet = isOpaque ? new Inlet() : undefined;
+      const reader = isOpaque ? new TunnelReader() : undefined;
       const socket = connect({
         host: waiting.shift(),
         port,
         allowHalfOpen: true,
         noDelay: true,
-        onread: inlet?.onread,
+        onread: reader?.onread,
       });
-      if (inlet) inlets.set(socket.pause(), inlet);
+      if (reader) tunnelReaders.set(socket.pause(), reader);
       quotas.dialled.add(socket);
       racing.add(socket);
       clearTimeout(headStart);

@@ -3,7 +3,7 @@ import { advise } from '../../host/advice.js';
 import { codeOf, messageOf } from '../../host/problem.js';
 import type { UpstreamProxy } from '../../policy/policy.js';
 import { authorityOf, parseAuthority, type Target } from '../../policy/rules/target.js';
-import type { Pass } from '../admit/types.js';
+import type { Permit } from '../admit/types.js';
 import { Http1Client } from '../http/http1-client.js';
 import { NO_BODY } from '../http/message.js';
 import { dial } from './dial.js';
@@ -11,9 +11,9 @@ import { ignore } from './pipe.js';
 import type { Resolver } from './resolve.js';
 import type { ServerTrust } from './server-trust.js';
 
-const PATIENCE = 60_000;
+const TIMEOUT_MS = 60_000;
 
-export interface Ways {
+export interface DiallerParts {
   profile: string;
   proxy(): UpstreamProxy | undefined;
   /** The user:password in a secret. */
@@ -22,12 +22,12 @@ export interface Ways {
   trust: ServerTrust;
 }
 
-/** Opens connections for passes: directly, or through the policy's upstream proxy. */
+/** Opens connections for permits: directly, or through the policy's upstream proxy. */
 export class Dialler {
-  constructor(private readonly ways: Ways) {}
+  constructor(private readonly parts: DiallerParts) {}
 
   /** A connection whose bytes reach the target. */
-  async tunnel({ target, candidates, isProxied }: Pass, isOpaque = false): Promise<Socket> {
+  async tunnel({ target, candidates, isProxied }: Permit, isOpaque = false): Promise<Socket> {
     if (!isProxied)
       return dial(
         candidates.map(({ address }) => address),
@@ -39,23 +39,23 @@ export class Dialler {
   }
 
   /** A connection for requests. Plain HTTP goes to a proxy as such, since few let CONNECT reach port 80. */
-  async forRequests(pass: Pass, protocols: string[]): Promise<Socket> {
-    if (pass.target.cleartext) return pass.isProxied ? this.toProxy() : this.tunnel(pass);
-    return this.ways.trust.secure(await this.tunnel(pass), pass.target, protocols);
+  async forRequests(permit: Permit, protocols: string[]): Promise<Socket> {
+    if (permit.target.cleartext) return permit.isProxied ? this.toProxy() : this.tunnel(permit);
+    return this.parts.trust.secure(await this.tunnel(permit), permit.target, protocols);
   }
 
   proxyHeaders(): string[] {
-    const name = this.ways.proxy()?.auth;
+    const name = this.parts.proxy()?.auth;
     if (!name) return [];
-    const login = this.ways.login(name);
+    const login = this.parts.login(name);
     if (login) return ['Proxy-Authorization', `Basic ${Buffer.from(login).toString('base64')}`];
-    const command = advise(this.ways.profile, 'secret set', name, '--proxy');
+    const command = advise(this.parts.profile, 'secret set', name, '--proxy');
     throw new Error(`the upstream proxy's login is not stored. An operator stores it with: ${command}`);
   }
 
   proxyRefusal(status: number): Error {
     if (status !== 407) return new Error(`the upstream proxy answered ${status}`);
-    const name = this.ways.proxy()?.auth;
+    const name = this.parts.proxy()?.auth;
     const cause = name
       ? `does not accept the login in the secret ${name}`
       : 'wants a login, and upstreamProxy has no auth';
@@ -64,15 +64,15 @@ export class Dialler {
 
   /** The operator chose its address, so the guard has no say. */
   private async toProxy(): Promise<Socket> {
-    const [scheme, authority = ''] = this.ways.proxy()?.url.split('://') ?? [];
+    const [scheme, authority = ''] = this.parts.proxy()?.url.split('://') ?? [];
     const proxy = parseAuthority(authority);
     if (!proxy) throw new Error('the policy no longer has an upstream proxy');
     try {
       const socket = await dial(
-        (await this.ways.resolver.resolve(proxy)).map(({ address }) => address),
+        (await this.parts.resolver.resolve(proxy)).map(({ address }) => address),
         proxy.port,
       );
-      return scheme === 'https' ? await this.ways.trust.secure(socket, proxy) : socket;
+      return scheme === 'https' ? await this.parts.trust.secure(socket, proxy) : socket;
     } catch (error) {
       throw new Error(`the upstream proxy ${authority} gave ${codeOf(error) ?? messageOf(error)}`);
     }
@@ -81,7 +81,7 @@ export class Dialler {
   private connectThrough(socket: Socket, target: Target, headers: string[]): Promise<Socket> {
     const url = authorityOf(target);
     const call = { method: 'CONNECT', url, host: url, headers, body: NO_BODY, length: undefined, trailers: [] };
-    const deadline = setTimeout(() => socket.destroy(new Error('the upstream proxy does not answer')), PATIENCE);
+    const deadline = setTimeout(() => socket.destroy(new Error('the upstream proxy does not answer')), TIMEOUT_MS);
     return new Promise<Socket>((resolve, reject) => {
       new Http1Client(socket).request(
         { ...call, upgrade: undefined, isHttp2: false },

@@ -1,10 +1,10 @@
 import { isListed } from '../../policy/decide.js';
 import { webSocketFraming } from '../../secrets/framing.js';
-import { Masking } from '../../secrets/masking.js';
 import type { Masks } from '../../secrets/masks.js';
+import { StreamMasker } from '../../secrets/stream-masker.js';
 import { type Meter, meterBody, metered } from '../admit/meter.js';
 import { unreachable } from '../admit/refusal.js';
-import type { Arrival, Pass } from '../admit/types.js';
+import type { Arrival, Permit } from '../admit/types.js';
 import { fieldLines } from '../http/head.js';
 import { type Call, type Caller, isWhole, type Listener, type Reply } from '../http/message.js';
 import { Recording } from '../inspect/audit.js';
@@ -22,21 +22,21 @@ export class Exchange implements Listener {
 
   constructor(
     private readonly relay: Relay,
-    private readonly pass: Pass,
+    private readonly permit: Permit,
     call: Call,
     private readonly caller: Caller,
     private readonly arrival: Arrival,
   ) {
     const { gate, vault, policy, audit } = relay;
-    const { target } = pass;
+    const { target } = permit;
     // A proxy's error page may quote the request, login and all.
-    const hasLogin = pass.isProxied && target.cleartext === true && policy.settings.upstreamProxy?.auth !== undefined;
+    const hasLogin = permit.isProxied && target.cleartext === true && policy.settings.upstreamProxy?.auth !== undefined;
     this.isMasked = hasLogin || vault.held.some((held) => held.names(target));
     if (isListed(policy.current.audit, target))
       this.recording = new Recording(target, call, policy.settings.audit.maxBytes, vault);
     if (this.isMasked || this.recording) askForReadable(call);
-    if (pass.isMetered) meterBody(call, this.meter);
-    const release = gate.hold(pass, () => caller.abort());
+    if (permit.isMetered) meterBody(call, this.meter);
+    const release = gate.track(permit, () => caller.abort());
     caller.onOver = (): void => {
       release();
       this.cancel();
@@ -46,7 +46,7 @@ export class Exchange implements Listener {
   }
 
   send(call: Call): void {
-    if (!this.caller.isOver && !this.isCut) this.cancel = this.relay.upstream.request(this.pass, call, this);
+    if (!this.caller.isOver && !this.isCut) this.cancel = this.relay.upstream.request(this.permit, call, this);
   }
 
   onContinue(): void {
@@ -54,7 +54,7 @@ export class Exchange implements Listener {
   }
 
   onError(error: unknown): void {
-    if (!this.isCut) this.caller.answer(unreachable(this.pass.target, error).reply);
+    if (!this.isCut) this.caller.answer(unreachable(this.permit.target, error).reply);
   }
 
   onReply(reply: Reply): void {
@@ -75,12 +75,12 @@ export class Exchange implements Listener {
     // Bytes flow freely only now that the server has agreed.
     const client = this.caller.takeOver();
     client.write(`HTTP/1.1 101 ${reply.phrase}\r\n${fieldLines(reply.headers)}\r\n`, 'latin1');
-    const masking = this.isMasked ? new Masking(this.masks, webSocketFraming()) : undefined;
-    join(client, reply.socket, masking, this.pass.isMetered ? metered(this.meter) : undefined);
+    const masker = this.isMasked ? new StreamMasker(this.masks, webSocketFraming()) : undefined;
+    join(client, reply.socket, masker, this.permit.isMetered ? metered(this.meter) : undefined);
   }
 
   private readonly meter: Meter = (bytes) => {
-    const refusal = this.relay.gate.meter(this.pass, this.arrival, bytes);
+    const refusal = this.relay.gate.meter(this.permit, this.arrival, bytes);
     if (!refusal) return true;
     this.isCut = true;
     this.cancel();

@@ -1,6 +1,6 @@
 import type { TLSSocket } from 'node:tls';
 import { codeOf } from '../../host/problem.js';
-import type { Pass } from '../admit/types.js';
+import type { Permit } from '../admit/types.js';
 import { Http1Client } from '../http/http1-client.js';
 import type { Http2Client } from '../http/http2-client.js';
 import { type Call, isWhole, type Listener } from '../http/message.js';
@@ -21,21 +21,9 @@ interface Pool {
 const MAX_FREE = 128;
 const SWEEP = 5000;
 
-/** The resolver gives the same list for as long as its answer lasts, so the key of the last pass is usually that of the next. */
-const lastKeys = new WeakMap<Pass['candidates'], { pass: Pass; key: string }>();
-
-/** A connection is used again only for a pass with the same addresses, so it never outlives their check. */
-function keyOf(pass: Pass): string {
-  const { target, candidates, isProxied } = pass;
-  const { host, port, cleartext } = target;
-  const last = lastKeys.get(candidates);
-  const was = last?.pass.target;
-  if (last?.pass.isProxied === isProxied && was?.host === host && was.port === port && was.cleartext === cleartext)
-    return last.key;
-  const key = `${host} ${port} ${cleartext} ${isProxied} ${candidates.map(({ address }) => address).sort()}`;
-  lastKeys.set(candidates, { pass, key });
-  return key;
-}
+/** A connection is used again only for a permit with the same addresses, so it never outlives their check. */
+const keyOf = ({ target: { host, port, cleartext }, candidates, isProxied }: Permit): string =>
+  `${host} ${port} ${cleartext} ${isProxied} ${candidates.map(({ address }) => address).sort()}`;
 
 const isRepeatable = ({ method, body }: Call): boolean => isWhole(body) && /^(GET|HEAD|OPTIONS)$/.test(method);
 
@@ -48,12 +36,12 @@ export class Upstream {
   }
 
   /** Gives the function that gives up on the request, unless it is complete. */
-  request(pass: Pass, call: Call, listener: Listener): () => void {
-    const key = keyOf(pass);
+  request(permit: Permit, call: Call, listener: Listener): () => void {
+    const key = keyOf(permit);
     let isCancelled = false;
     let cancel = ignore;
     const fail = (error: unknown): void => void (isCancelled || listener.onError(error, false));
-    const isViaProxy = pass.isProxied && pass.target.cleartext;
+    const isViaProxy = permit.isProxied && permit.target.cleartext;
     const hearing: Listener = {
       onContinue: () => listener.onContinue(),
       onReply: (reply) =>
@@ -72,7 +60,7 @@ export class Upstream {
       const pool = this.poolOf(key);
       const kept = this.take(pool, call);
       if (kept) use(kept);
-      else this.open(key, pool, pass, call).then(use, fail);
+      else this.open(key, pool, permit, call).then(use, fail);
     };
     attempt();
     return () => {
@@ -113,29 +101,29 @@ export class Upstream {
     return undefined;
   }
 
-  private async open(key: string, pool: Pool, pass: Pass, call: Call): Promise<Client> {
+  private async open(key: string, pool: Pool, permit: Permit, call: Call): Promise<Client> {
     if (!wantsHttp2(pool, call)) {
-      return this.connect(key, pool, pass, ['http/1.1']).catch((error) => {
+      return this.connect(key, pool, permit, ['http/1.1']).catch((error) => {
         if (!codeOf(error)?.endsWith('NO_APPLICATION_PROTOCOL') || call.upgrade) throw error;
         pool.speaks = 'http2';
-        return this.open(key, pool, pass, call);
+        return this.open(key, pool, permit, call);
       });
     }
     if (pool.offering) {
       await pool.offering;
-      return this.take(pool, call) ?? this.open(key, pool, pass, call);
+      return this.take(pool, call) ?? this.open(key, pool, permit, call);
     }
-    const connecting = this.connect(key, pool, pass, ['h2', 'http/1.1']).finally(() => {
+    const connecting = this.connect(key, pool, permit, ['h2', 'http/1.1']).finally(() => {
       pool.offering = undefined;
     });
     pool.offering = connecting;
     return connecting;
   }
 
-  private async connect(key: string, pool: Pool, pass: Pass, protocols: string[]): Promise<Client> {
+  private async connect(key: string, pool: Pool, permit: Permit, protocols: string[]): Promise<Client> {
     const { pools } = this;
     const http2 = protocols.includes('h2') ? await import('../http/http2-client.js') : undefined;
-    const socket = await this.dialler.forRequests(pass, protocols);
+    const socket = await this.dialler.forRequests(permit, protocols);
     if (http2 && (socket as TLSSocket).alpnProtocol === 'h2') {
       pool.shared = new http2.Http2Client(socket);
       return pool.shared;

@@ -16,8 +16,6 @@ const NAMES_KEPT = 1024;
 interface Answer {
   expires: number;
   addresses: Promise<string[]>;
-  /** What they came to when this machine had those addresses. */
-  judged?: { own: Set<string>; candidates: Candidate[] };
 }
 
 /** Turns hosts into addresses. A burst of connections to one name costs one look-up. */
@@ -27,17 +25,8 @@ export class Resolver {
 
   constructor(private readonly lookUp: LookUp) {}
 
-  /** What `resolve` would give, where that takes no waiting. */
-  known({ host }: Host): Candidate[] | undefined {
-    const answer = this.names.get(host);
-    const isFresh =
-      answer?.judged?.own === this.own.addresses && Math.min(answer.expires, this.own.expires) > performance.now();
-    return isFresh ? answer.judged?.candidates : undefined;
-  }
-
   async resolve(host: Host): Promise<Candidate[]> {
-    const answer = this.answerFor(host);
-    const addresses = await answer.addresses;
+    const addresses = await this.answerFor(host).addresses;
     if (this.own.expires < performance.now()) {
       this.own = {
         expires: performance.now() + OWN_LIFETIME,
@@ -45,9 +34,7 @@ export class Resolver {
       };
     }
     const own = this.own.addresses;
-    const candidates = addresses.map((address) => ({ address, isOwn: own.has(address) || own.has(unwrap(address)) }));
-    answer.judged = { own, candidates };
-    return candidates;
+    return addresses.map((address) => ({ address, isOwn: own.has(address) || own.has(unwrap(address)) }));
   }
 
   forget(): void {

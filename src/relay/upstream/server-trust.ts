@@ -6,7 +6,7 @@ import type { Host } from '../../policy/rules/target.js';
 import { certificatesIn, systemRoots } from '../../trust/bundle.js';
 import { ignore } from './pipe.js';
 
-const PATIENCE = 30_000;
+const TIMEOUT_MS = 30_000;
 
 /** Whom the relay believes: the system's roots, and those in the files that the policy named. */
 export class ServerTrust {
@@ -24,7 +24,7 @@ export class ServerTrust {
         rejectUnauthorized: true,
       };
       const secured = connect({ ...options, socket: socket.on('error', ignore), secureContext: this.context() });
-      const deadline = setTimeout(() => secured.destroy(new Error('no TLS handshake in 30 seconds')), PATIENCE);
+      const deadline = setTimeout(() => secured.destroy(new Error('no TLS handshake in 30 seconds')), TIMEOUT_MS);
       secured.on('error', reject).once('close', () => clearTimeout(deadline));
       secured.once('secureConnect', () => {
         clearTimeout(deadline);

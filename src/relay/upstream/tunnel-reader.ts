@@ -1,4 +1,4 @@
-// The way from a server to a client in a tunnel. Node would make a new 64 KiB buffer for every read, and pass it through
+// Reads what a server sends through a tunnel. Node would make a new 64 KiB buffer for every read, and pass it through
 // two streams. This reads into a buffer that is used again, and that is large only while the tunnel is busy.
 import type { OnReadOpts, Socket } from 'node:net';
 
@@ -13,7 +13,7 @@ let made = 0;
 
 const takeLarge = (): Buffer => spare.pop() ?? Buffer.allocUnsafeSlow(made++ < MOST_LARGE ? LARGE : USUAL);
 
-export class Inlet {
+export class TunnelReader {
   private readonly small = Buffer.allocUnsafeSlow(SMALL);
   private large: Buffer | undefined;
   private wasBusy = false;
@@ -21,13 +21,13 @@ export class Inlet {
   private isWaiting = false;
   private ends: { from: Socket; to: Socket } | undefined;
 
-  /** For the socket, which must stay paused until `lead`. */
+  /** For the socket, which must stay paused until `pipe`. */
   readonly onread: OnReadOpts = {
     buffer: () => this.nextBuffer(),
-    callback: (size, buffer) => this.pass((buffer as Buffer).subarray(0, size)),
+    callback: (size, buffer) => this.forward((buffer as Buffer).subarray(0, size)),
   };
 
-  lead(from: Socket, to: Socket): void {
+  pipe(from: Socket, to: Socket): void {
     this.ends = { from, to };
     from
       .on('end', () => to.end())
@@ -38,7 +38,7 @@ export class Inlet {
     from.resume();
   }
 
-  private pass(bytes: Buffer): boolean {
+  private forward(bytes: Buffer): boolean {
     const to = this.ends?.to;
     if (!to) return false;
     this.wasBusy = bytes.length >= SMALL;
@@ -68,4 +68,4 @@ export class Inlet {
 }
 
 /** The sockets that were opened with one. */
-export const inlets: WeakMap<Socket, Inlet> = new WeakMap();
+export const tunnelReaders: WeakMap<Socket, TunnelReader> = new WeakMap();

@@ -29,7 +29,7 @@ const anchorAt = (view: DataView, at: number, keys: Int32Array): number =>
 
 const slotAt = (view: DataView, at: number, keys: Int32Array): number => pairAt(view, at, keys, 8) >>> (32 - GRAM_BITS);
 
-export class Sieve {
+export class Prefilter {
   /** Random, so that nobody can make text that only seems to hold a value. */
   private readonly keys = getRandomValues(new Int32Array(10));
   /** By the hash of eight bytes: one more than their offset in an anchor, or 0. */

@@ -3,8 +3,8 @@ import { buffer } from 'node:stream/consumers';
 import fc from 'fast-check';
 import t from 'tap';
 import { grpcFraming, unframed, webSocketFraming } from '../../src/secrets/framing.js';
-import { Masking } from '../../src/secrets/masking.js';
 import { Masks } from '../../src/secrets/masks.js';
+import { StreamMasker } from '../../src/secrets/stream-masker.js';
 import { cut, cuts, holds } from '../testbed/properties.js';
 
 const VALUE = 'sk-Real/0123+456789abcdef==';
@@ -12,7 +12,7 @@ const stars = ({ length }) => '*'.repeat(length);
 const masks = new Masks([VALUE]);
 
 const masked = (chunks, framing = unframed, known = masks) =>
-  buffer(Readable.from(chunks).pipe(new Masking(() => known, framing)));
+  buffer(Readable.from(chunks).pipe(new StreamMasker(() => known, framing)));
 
 t.test('the spellings in which servers echo a value', async (t) => {
   const spellings = [
@@ -74,9 +74,9 @@ t.test('a value is masked across the fragments of a WebSocket message', (t) => {
 
 t.test('only what may begin a value is held back', async (t) => {
   const passed = (bytes, framing = unframed) => {
-    const masking = new Masking(() => masks, framing);
-    masking.write(bytes);
-    return `${masking.read()}`;
+    const masker = new StreamMasker(() => masks, framing);
+    masker.write(bytes);
+    return `${masker.read()}`;
   };
   t.equal(passed('data: sk-\n\n'), 'data: sk-\n\n');
   t.equal(passed('key sk-Real'), 'key ');

@@ -3,7 +3,7 @@ import type { Framing, Piece } from './framing.js';
 import { coverSpans, type Masks } from './masks.js';
 
 /** Masks values in a stream, however it is cut. It holds back only a tail that may be the start of one. */
-export class Masking extends Transform {
+export class StreamMasker extends Transform {
   private held: Piece[] = [];
   /** The payload that is held, as it came. */
   private tail: Buffer = Buffer.alloc(0);
