@@ -1,4 +1,4 @@
-import type { HostLimit, IndexedPolicy, Policy, Verdict } from './policy.js';
+import type { HostLimit, IndexedAskRules, IndexedPolicy, Policy, Verdict } from './policy.js';
 import { bitsOf, reachOf, unwrap } from './rules/address.js';
 import { isAmbiguous, mayMatch, surelyMatches } from './rules/path.js';
 import { isWebPort, type Rule } from './rules/rule.js';
@@ -91,13 +91,17 @@ function fallback(policy: IndexedPolicy, target: Target): Decision {
 export type Consent = 'connection' | 'request';
 
 /** The ask rule that holds a target. One with a path comes first, since it is the harder to lift. */
-export const askRuleFor = (policy: IndexedPolicy, target: Target): Rule | undefined =>
-  findWarily(policy.ask, target, ({ path }) => path !== undefined) ?? findWarily(policy.ask, target);
+const askRuleFor = ({ ask }: IndexedAskRules, target: Target): Rule | undefined =>
+  findWarily(ask, target, ({ path }) => path !== undefined) ?? findWarily(ask, target);
+
+/** Whether an ask rule with a path names a request, so that approving its host would not be enough. */
+export const isAskedByPath = (policy: IndexedPolicy, target: Target): boolean =>
+  [policy, ...policy.inherited].some((rules) => askRuleFor(rules, target)?.path);
 
 /** Its verdict is a denial until someone approves, so a caller that knows nothing of asking lets nothing out. */
 const held = ({ text }: Rule): Decision => ({ verdict: 'deny', reason: 'ask-rule', rule: text });
 
-function question(policy: IndexedPolicy, target: Target, consent: Consent | undefined): Decision | undefined {
+function question(policy: IndexedAskRules, target: Target, consent: Consent | undefined): Decision | undefined {
   const rule = askRuleFor(policy, target);
   if (!rule) return undefined;
   if (consent === 'request' || (consent && !rule.path))
@@ -107,8 +111,7 @@ function question(policy: IndexedPolicy, target: Target, consent: Consent | unde
   return standing ? { verdict: 'allow', reason: 'approved-rule', rule: standing.text } : held(rule);
 }
 
-/** Judges a target by what the client asked for, before any look-up. */
-export function decide(policy: IndexedPolicy, target: Target, consent?: Consent): Decision {
+function decideByOwnRules(policy: IndexedPolicy, target: Target, consent?: Consent): Decision {
   if (target.request && isAmbiguous(target.request.path)) return { verdict: 'deny', reason: 'ambiguous-path' };
   const ruled = denial(policy, target) ?? question(policy, target, consent) ?? grant(policy, target, admits(target));
   if (ruled) return ruled;
@@ -117,6 +120,18 @@ export function decide(policy: IndexedPolicy, target: Target, consent?: Consent)
   // A connection that no rule allows may yet carry a request that can be asked about.
   const inside = policy.ask.find(target, (rule) => rule.path !== undefined && hasPathsOn(rule, target.port));
   return inside ? held(inside) : decision;
+}
+
+/** What the inherited ask rules say of a target. Each policy's approvals lift its own ask rules alone. */
+export function inheritedQuestion(policy: IndexedPolicy, target: Target, consent?: Consent): Decision | undefined {
+  const answers = policy.inherited.flatMap((rules) => question(rules, target, consent) ?? []);
+  return answers.find(({ verdict }) => verdict === 'deny') ?? answers[0];
+}
+
+/** Judges a target by what the client asked for, before any look-up. */
+export function decide(policy: IndexedPolicy, target: Target, consent?: Consent): Decision {
+  const own = decideByOwnRules(policy, target, consent);
+  return own.verdict === 'deny' ? own : (inheritedQuestion(policy, target, consent) ?? own);
 }
 
 export const limitsFor = (policy: IndexedPolicy, target: Target): HostLimit[] =>
@@ -151,7 +166,11 @@ export function decideLookUp(policy: IndexedPolicy, name: string): Decision {
   if (denied) return denied;
   const decision = grant(policy, host, isOpen) ?? { verdict: policy.default, reason: 'default' };
   // The real look-up of a name that waits for approval would carry data out before it.
-  const asking = policy.ask.find(host, (rule) => decision.verdict === 'deny' || !(rule.path || rule.port));
+  const holdsWholeHost = (rule: Rule): boolean => !(rule.path || rule.port);
+  const asking =
+    decision.verdict === 'deny'
+      ? policy.ask.find(host, () => true)
+      : [policy, ...policy.inherited].map(({ ask }) => ask.find(host, holdsWholeHost)).find(Boolean);
   return asking ? { verdict: 'allow', reason: 'stand-in', rule: asking.text } : decision;
 }
 

@@ -131,21 +131,33 @@ export const changedSettings = (policy: Policy): [string, unknown][] =>
     asWritten(policy[key]),
   ]);
 
+/** A policy's ask rules, and the standing approvals that lift them. */
+export type AskRules = Pick<Policy, AskList>;
+export type IndexedAskRules = Record<AskList, RuleSet>;
+
 /** A policy ready to decide with. */
 export interface IndexedPolicy
   extends Record<RuleList | AskList | 'withPaths' | 'inspect' | 'audit' | 'bypass', RuleSet> {
   default: Verdict;
   hostLimits: { limit: HostLimit; hosts: RuleSet }[];
+  /** Of other policies, as a run has the host's. They hold what this one allows, and open nothing. */
+  inherited: IndexedAskRules[];
 }
 
-export const indexPolicy = (policy: Policy): IndexedPolicy => ({
+export const indexPolicy = (policy: Policy, inherited: AskRules[] = []): IndexedPolicy => ({
   default: policy.default,
   allow: new RuleSet(policy.allow),
   deny: new RuleSet(policy.deny),
   private: new RuleSet(policy.private),
   ask: new RuleSet(policy.ask),
   approved: new RuleSet(policy.approved),
-  withPaths: new RuleSet([...RULE_LISTS, ...ASK_LISTS].flatMap((list) => policy[list].filter(({ path }) => path))),
+  inherited: inherited.map(({ ask, approved }) => ({ ask: new RuleSet(ask), approved: new RuleSet(approved) })),
+  withPaths: new RuleSet(
+    [
+      ...[...RULE_LISTS, ...ASK_LISTS].map((list) => policy[list]),
+      ...inherited.flatMap(({ ask, approved }) => [ask, approved]),
+    ].flatMap((rules) => rules.filter(({ path }) => path)),
+  ),
   hostLimits: (policy.rateLimits.hosts ?? []).map((limit) => ({ limit, hosts: new RuleSet([limit.host]) })),
   inspect: new RuleSet([
     ...policy.inspect,

@@ -41,8 +41,7 @@ async function serve(profile: string): Promise<void> {
     process.exit(1);
   });
   const isStoodIn = (name: string): boolean =>
-    policy.isProxied({ host: name, isAddress: false }) ||
-    (!policy.current.ask.isEmpty && decideLookUp(policy.current, name).reason === 'stand-in');
+    policy.isProxied({ host: name, isAddress: false }) || decideLookUp(policy.current, name).reason === 'stand-in';
   const sources: DnsSources = {
     ask: (query, transport) => nameServers.ask(query, transport),
     localAddress: (name) => (isStoodIn(name) ? STAND_IN_ADDRESS : policy.trialAddress(name)),

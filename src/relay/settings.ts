@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { sha256 } from '../host/files/files.js';
 import { DEFAULT_PROFILE, profilePaths } from '../host/paths.js';
 import type { Ports } from '../host/site.js';
-import { EMPTY_POLICY, POLICY_VERSION, type Policy } from '../policy/policy.js';
+import { type AskRules, EMPTY_POLICY, POLICY_VERSION, type Policy } from '../policy/policy.js';
 
 export const SETTINGS_VERSION = 1;
 
@@ -29,6 +29,8 @@ export function readSettings(profile: string): RelaySettings {
 export interface Enforced {
   policy: Policy;
   digest: string;
+  /** For a run: the ask rules of the host and of its base. */
+  inherited?: AskRules[];
 }
 
 /** The last policy that validated. Root compiles it, so the relay carries no YAML parser and never meets a bad one. */
@@ -39,9 +41,18 @@ export function readEnforced(profile: string): Enforced {
   return { policy: { ...EMPTY_POLICY, ...parseVersioned<Policy>(text, path, POLICY_VERSION) }, digest: sha256(text) };
 }
 
-/** A run's policy, with what the host's policy and its base's deny at this moment. */
+/**
+ * A run's policy, with what the host's policy and its base's deny and ask at this moment. Their ask rules are kept apart
+ * from the run's own, because an ask rule of its own makes a host reachable once an operator approves.
+ */
 export function readRunEnforced(profile: string, base: string = DEFAULT_PROFILE): Enforced {
   const { policy, digest } = readEnforced(profile);
-  const denied = [...new Set([DEFAULT_PROFILE, base])].flatMap((name) => readEnforced(name).policy.deny);
-  return { policy: { ...policy, deny: denied.concat(policy.deny) }, digest };
+  const host = readEnforced(DEFAULT_PROFILE).policy;
+  const nearest = base === DEFAULT_PROFILE ? host : readEnforced(base).policy;
+  const inherited = [...new Set([host, nearest])];
+  const deny = inherited.flatMap((one) => one.deny).concat(policy.deny);
+  // Somebody must hear of what the host's rules hold, also where the base names no notify command.
+  const { timeout, notify } = nearest.approvals;
+  const approvals = { timeout, notify: notify.length > 0 ? notify : host.approvals.notify };
+  return { policy: { ...policy, deny, approvals }, digest, inherited };
 }

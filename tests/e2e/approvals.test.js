@@ -2,6 +2,7 @@ import t from 'tap';
 import { GOOD, HTTP2_PORT } from '../testbed/addresses.js';
 import { Host } from '../testbed/host.js';
 import { CURL, curlEach, newValue, restartRelay, setPolicy, setSecret } from '../testbed/inspection.js';
+import { quote } from '../testbed/shell.js';
 
 // good.test is allowed but for its merges. other.test is only askable.
 const host = await Host.installed(t);
@@ -266,4 +267,46 @@ t.test('a run is asked too, and keeps an answer for good until it ends', async (
   t.match(await answer(`approve ${id} --always`), `until ${profile} ends`);
   t.match(await running, { code: 0, stdout: '200200' });
   t.same((await host.json('agentguard policy show --json')).approved, []);
+});
+
+t.test("the host's ask rules hold what a run allows, and open nothing", async (t) => {
+  await begin({ ask: [] });
+  await host.must('rm -f /tmp/told');
+  // The run takes one request at a time from a file, and leaves its status beside it.
+  const loop = `touch ready; for step in {1..7}; do until [ -e ask-$step ]; do sleep 0.05; done
+    sh ask-$step >draft; mv draft status-$step; done`;
+  const running = host.asOperator(`mkdir plain; cd plain; agentguard run -d good.test -- bash -c ${quote(loop)}`);
+  await host.until('test -e /home/op/plain/ready');
+  let step = 0;
+  async function send(request) {
+    const [script, result] = ['ask', 'status'].map((name) => `/home/op/plain/${name}-${step + 1}`);
+    step++;
+    await host.must(`cat >plain/next; mv plain/next ${script}`, { user: 'op', input: status(request) });
+    await host.until(`test -e ${result}`);
+    return host.must(`cat ${result}`);
+  }
+  t.equal(await send('https://good.test'), '200', 'before there is a rule');
+
+  const approvals = { notify: ['/usr/local/bin/tell'] };
+  await begin({ ask: ['good.test', 'other.test', 'evil.test'], approved: ['evil.test'], approvals });
+  const approved = send("--noproxy '*' https://good.test");
+  const [{ id, profile }] = await waiting();
+  t.match(profile, /^run-/);
+  t.same(await world.arrivals(), [], 'no request or look-up while it is held');
+  await host.until('test -e /tmp/told');
+  await answer(`approve ${id}`);
+  t.equal(await approved, '200');
+
+  await world.arrivals();
+  t.equal(await send('http://other.test'), '403', 'a host that the run does not allow is not asked about');
+  t.equal(await send('http://evil.test'), '403', "nor does the host's approval open one");
+  t.same(await world.arrivals(), []);
+
+  await begin({ ask: ['good.test'], approved: ['good.test'] });
+  t.equal(await send('https://good.test'), '200', "the host's approval lifts its own rule");
+
+  await begin({ ask: [MERGE], approvals: { timeout: '1s' } });
+  t.equal(await send('-d x https://good.test/pulls/1/merge'), '403', "a path is held, for the host's timeout");
+  t.equal(await send('https://good.test/pulls/1'), '200');
+  t.equal((await running).code, 0);
 });

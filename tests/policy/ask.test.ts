@@ -2,8 +2,9 @@ import t from 'tap';
 import { decide, decideLookUp, guard } from '../../src/policy/decide.js';
 import { parsePolicy } from '../../src/policy/file/policy-file.js';
 import { rebuildPolicy } from '../../src/policy/file/rebuild.js';
-import { indexPolicy } from '../../src/policy/policy.js';
+import { EMPTY_POLICY, indexPolicy } from '../../src/policy/policy.js';
 import { exactRequestRule } from '../../src/policy/rules/exact-rule.js';
+import { parseRule } from '../../src/policy/rules/parse-rule.js';
 
 const read = (text) => parsePolicy(Buffer.from(text), 'policy').policy;
 const stored = read(`version: 1
@@ -83,4 +84,18 @@ t.test('a fault has its line and its cause', async (t) => {
     'rateLimits: {hosts: [{host: "https://a.test/x", requests: 1}]}': /:2: .*has a path/,
   };
   for (const [text, message] of Object.entries(cases)) t.throws(() => read(`version: 1\n${text}`), { message }, text);
+});
+
+t.test('inherited ask rules hold what is allowed, and open nothing', async (t) => {
+  const rules = (...texts) => texts.map(parseRule);
+  const own = { ...EMPTY_POLICY, allow: rules('a.test', 'b.test'), ask: rules('c.test'), approved: rules('a.test') };
+  const policy = indexPolicy(own, [{ ask: rules('a.test', 'b.test', 'd.test'), approved: rules('b.test', 'c.test') }]);
+  const reasonFor = (host, consent) => decide(policy, { host, port: 443, isAddress: false }, consent).reason;
+  t.equal(reasonFor('a.test'), 'ask-rule', "one policy's approval does not lift another's rule");
+  t.equal(reasonFor('c.test'), 'ask-rule', 'in either direction');
+  t.equal(reasonFor('a.test', 'connection'), 'approved');
+  t.equal(reasonFor('b.test'), 'approved-rule');
+  t.equal(reasonFor('d.test', 'request'), 'default');
+  t.equal(decideLookUp(policy, 'a.test').reason, 'stand-in');
+  t.equal(decideLookUp(policy, 'd.test').verdict, 'deny');
 });

@@ -8,6 +8,7 @@ import {
   decideRefresh,
   guard,
   hasPathRules,
+  inheritedQuestion,
   isListed,
   limitsFor,
 } from '../../policy/decide.js';
@@ -40,6 +41,7 @@ type Judge = (policy: IndexedPolicy, consent?: Consent) => Judged;
 /** Whether a tunnel to an address may name this host without passing its rules by. */
 const hasNoRulesOfItsOwn = (policy: IndexedPolicy, named: Target): boolean =>
   !['deny-rule', 'ask-rule'].includes(decide(policy, named).reason) &&
+  inheritedQuestion(policy, named)?.verdict !== 'deny' &&
   !hasPathRules(policy, named) &&
   limitsFor(policy, named).length === 0;
 

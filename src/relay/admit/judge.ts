@@ -1,5 +1,5 @@
 import { printable } from '../../host/problem.js';
-import { askRuleFor, type Consent, type Decision, decide, hasPathRules } from '../../policy/decide.js';
+import { type Consent, type Decision, decide, hasPathRules, isAskedByPath } from '../../policy/decide.js';
 import type { IndexedPolicy } from '../../policy/policy.js';
 import { exactHostRule, exactRequestRule } from '../../policy/rules/exact-rule.js';
 import { normalisePath } from '../../policy/rules/path.js';
@@ -50,7 +50,7 @@ export function judge(policy: IndexedPolicy, target: Target, asked: Asked | unde
 export function questionOf(policy: IndexedPolicy, target: Target, asked: Asked | undefined, masks: Masks): Question {
   const shown = (text: string): string => printable(text.length > MAX_SHOWN ? `${text.slice(0, MAX_SHOWN)}…` : text);
   const held = judgeEach(policy, target, asked).filter(isHeld);
-  const byPath = held.filter((one) => askRuleFor(policy, one.target)?.path);
+  const byPath = held.filter((one) => isAskedByPath(policy, one.target));
   const requests = byPath.flatMap((one) => one.target.request ?? []);
   const methods = requests.map(({ method }) => method);
   const exact = (requests[0] ? exactRequestRule(target, methods, requests[0].path) : exactHostRule(target))?.text;

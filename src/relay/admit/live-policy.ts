@@ -1,5 +1,5 @@
 import { isProxied } from '../../policy/decide.js';
-import { type IndexedPolicy, indexPolicy, type Policy } from '../../policy/policy.js';
+import { type AskRules, type IndexedPolicy, indexPolicy, type Policy } from '../../policy/policy.js';
 import { parseRule } from '../../policy/rules/parse-rule.js';
 import type { Rule } from '../../policy/rules/rule.js';
 import type { Host } from '../../policy/rules/target.js';
@@ -81,12 +81,16 @@ export class LivePolicy {
   }
 
   private index(): IndexedPolicy {
-    const { policy } = this.enforced;
+    const { policy, inherited = [] } = this.enforced;
     const trials = [...this.trials];
     // Under `default: deny` no rule names the denied one, so it is the default that is tried.
     const denied = policy.default === 'allow' ? trials.map((trial) => ruleFor(trial.denied)) : [];
     const allow = policy.allow.concat(trials.map((trial) => ruleFor(trial.allowed)));
-    const approved = policy.approved.concat(this.remembered.approved);
-    return indexPolicy({ ...policy, allow, approved, deny: policy.deny.concat(denied, this.remembered.deny) });
+    const deny = policy.deny.concat(denied, this.remembered.deny);
+    const withAnswers = ({ ask, approved }: AskRules): AskRules => ({
+      ask,
+      approved: approved.concat(this.remembered.approved),
+    });
+    return indexPolicy({ ...policy, allow, deny, ...withAnswers(policy) }, inherited.map(withAnswers));
   }
 }
