@@ -46,7 +46,7 @@ async function supervise(request: RunRequest, says: (level: Level) => boolean, s
 
 async function run(command: string[], options: Options): Promise<void> {
   const says = (level: Level): boolean => LEVELS.indexOf(level) >= LEVELS.indexOf(options.logLevel);
-  // The command and its variables travel in the file, and stand in no argument.
+  // The command and its variables travel over the socket, and stand in no argument.
   const cross = async (flag: string[]): Promise<void> => {
     const snapshot = options.snapshot === undefined ? [] : [`--snapshot=${options.snapshot}`];
     const sudo = await throughSudo(['run', '--log-level', options.logLevel, ...snapshot, ...flag], true);
