@@ -1,6 +1,8 @@
 import { homedir } from 'node:os';
 import { type Account, findAccount, isOurAccount } from '../host/accounts.js';
 import { advise } from '../host/advice.js';
+import { listDirectory } from '../host/files/files.js';
+import { paths } from '../host/paths.js';
 import { Problem } from '../host/problem.js';
 import type { Grant } from '../install/context.js';
 import { readReceipt } from '../install/receipt.js';
@@ -10,6 +12,7 @@ import { parseRule } from '../policy/rules/parse-rule.js';
 import { askerFor, callersAsker } from '../presets/asker.js';
 import { type Clients, isIndexPreset } from '../presets/recorded.js';
 import { Resolver, systemLookUp } from '../relay/upstream/resolve.js';
+import { listWorkspaces } from '../workspaces/records.js';
 import { warn } from './output.js';
 import { isRoot } from './root.js';
 
@@ -30,13 +33,21 @@ async function ownerOfSettings(operators: string[]): Promise<Account> {
   throw new Problem('no account was found whose settings name the indexes.', 'Run this as an operator.');
 }
 
+/** Of every profile and run. */
+const writableWorkspaces = (): string[] =>
+  listDirectory(paths.profiles)
+    .filter((name) => !name.startsWith('.'))
+    .flatMap(listWorkspaces)
+    .flatMap(({ path, readOnly }) => (readOnly ? [] : path));
+
 /** Asks the package managers among these presets for their indexes. Best before sudo, which drops PATH and the rest. */
 export async function askClients(presets: PresetName[], operators: string[]): Promise<Clients> {
   const wanted = presets.filter(isIndexPreset);
   if (wanted.length === 0) return {};
   // On demand, for the TOML and XML parsers that come with it.
   const { discover } = await import('../presets/discover.js');
-  const asker = isRoot() ? askerFor(await ownerOfSettings(operators)) : callersAsker(homedir());
+  const writable = writableWorkspaces();
+  const asker = isRoot() ? askerFor(await ownerOfSettings(operators), writable) : callersAsker(homedir(), writable);
   const resolver = new Resolver(systemLookUp);
   const found = wanted.map(async (preset) => {
     const { client, notices } = await discover(preset, asker, (target) => resolver.resolve(target));
