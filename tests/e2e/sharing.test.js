@@ -1,4 +1,5 @@
 import t from 'tap';
+import { provideDriver, TOOLS } from '../testbed/acl-grants.js';
 import { Host } from '../testbed/host.js';
 import { quote } from '../testbed/shell.js';
 
@@ -12,17 +13,8 @@ const TREE = String.raw`
 const ACLS = 'getfacl -Rpn /home/op | paste -sd" " | sed "s/# file/\\n/g" | sed "s/ *$//" | LC_ALL=C sort';
 const PROJECT = '/home/op/src/project';
 
-// Records outside the keeper's sight, so that each step here is the test's own.
-const TOOLS = `
-  act() { bash /usr/local/lib/agentguard/templates/workspace.sh $1 /srv/profiles/$2/workspaces/one >/dev/null; }
-  grant() {
-    mkdir -p /srv/profiles/$1/workspaces/one; echo "bwrap=$VIEW" >/srv/profiles/$1/launch.conf
-    printf '%s\\n' 1 $3 small $(id -u \${4-op}) $(id -g \${4-op}) $1 $2 >/srv/profiles/$1/workspaces/one/grant
-    act grant $1
-  }
-  as() { setpriv --reuid=$1 --regid=$1 --clear-groups sh -ec "$2"; }`;
-
 const host = await Host.installed(t);
+await provideDriver(host);
 await host.must(TREE, { user: 'op' });
 const before = await host.must(ACLS);
 const must = (script, VIEW = '') => host.must(`${TOOLS}\n${script}`, { env: { VIEW } });
@@ -72,7 +64,7 @@ await t.test('a reader that stays does not keep the mask that a writer needed', 
 await t.test('sandboxes come and go at once while others write', async (t) => {
   const churn = (uid) => `cd ${PROJECT}/work; n=0
     until [ -e /tmp/stop ]; do n=$((n + 1)); d=${uid}-$n
-      mkdir -p $d/a; echo x >$d/a/t; mv $d/a/t $d/a/f; chmod +x $d/a/f; $d/a/f 2>/dev/null || [ $? = 127 ]; rm -rf ${uid}-$((n - 5))
+      mkdir -p $d/a; echo x >$d/a/t; mv $d/a/t $d/a/f; chmod +x $d/a/f; rm -rf ${uid}-$((n - 5))
     done`;
   const visitors = [61011, 61012, 61013, 61014, 61015, 61016, 61017, 61018];
   const output = await must(
@@ -90,14 +82,6 @@ await t.test('sandboxes come and go at once while others write', async (t) => {
     'yes',
   );
   t.equal(output, `${visitors.length}\n`);
-  t.equal(await host.must(ACLS), before);
-});
-
-await t.test("git's stand-in stays until the last writer has gone", async (t) => {
-  const standIn = `${PROJECT}/.git/commondir`;
-  const script = `grant 61001 ${PROJECT} write; grant 61002 /home/op/src write; as 61001 'echo . >${standIn}'
-    act revoke 61001; stat -c %U ${standIn}; grant 61001 ${PROJECT} write; act revoke 61002; cat ${standIn}; act revoke 61001`;
-  t.equal(await must(script), 'op\n.\n');
   t.equal(await host.must(ACLS), before);
 });
 

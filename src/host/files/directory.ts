@@ -133,4 +133,21 @@ export class Directory {
   unlink(name: RawName): void {
     unlessAbsent(() => fs.unlinkSync(this.pathOf(name)));
   }
+
+  /** The directory that holds this one now, which need not be the one that it was opened from. */
+  parent(): Directory | undefined {
+    return unlessAbsent(() => Directory.trusted(`/proc/self/fd/${this.descriptor}/..`));
+  }
+
+  /** Reads a few entries at a time, for a directory that may hold millions. */
+  *entries(): Generator<{ name: RawName; isDirectory: boolean }> {
+    // As bytes: where a file system does not give an entry's kind, Node looks the name up itself.
+    const stream = unlessAbsent(() => fs.opendirSync(this.pathOf('.'), { encoding: 'buffer' as BufferEncoding }));
+    try {
+      for (let entry = stream?.readSync(); entry; entry = stream?.readSync())
+        yield { name: Buffer.from(entry.name).toString('latin1'), isDirectory: entry.isDirectory() };
+    } finally {
+      stream?.closeSync();
+    }
+  }
 }
