@@ -1,12 +1,10 @@
 #!/bin/sh
 # Installed by agentguard. Removes agentguard from this host: rollback [--dry-run] [--purge]
 #
-# It needs neither Node nor the receipt. All that install makes has a fixed name and carries a mark: a comment in a
-# file, an empty file in a directory, the comment field of an account. What has no mark was there before, and stays.
+# It needs no Node and no other file of ours. All that install makes has a fixed name and carries a mark: a comment in
+# a file, an empty file in a directory, the comment field of an account. What has no mark was there before, and stays.
 set -u
-PATH=/usr/sbin:/usr/bin:/sbin:/bin
-LC_ALL=C
-export PATH LC_ALL
+export PATH=/usr/sbin:/usr/bin:/sbin:/bin LC_ALL=C
 
 program=/usr/local/lib/agentguard
 state=/var/lib/agentguard
@@ -14,34 +12,32 @@ kept=/var/lib/agentguard-kept
 lock=/run/agentguard.lock
 units=/etc/systemd/system
 mark=.made-by-agentguard
-# The checkout's own, where this script is run from one.
-workspace_script=$(dirname "$(readlink -f "$0")")/../templates/workspace.sh
-[ -f "$program/templates/workspace.sh" ] && workspace_script=$program/templates/workspace.sh
-dry_run=
-purge=
-found=
+dry_run='' purge='' found=''
 
-fail() {
-  printf 'rollback: %s\n' "$1" >&2
-  exit "${2:-1}"
-}
+fail() { printf 'rollback: %s\n' "$1" >&2; exit "${2:-1}"; }
 
 # step DESCRIPTION COMMAND...: a step that fails ends the rollback, with the table still in place if it came before.
 step() {
-  description=$1
+  description=$1 found=yes
   shift
-  found=yes
-  if [ "$dry_run" ]; then
-    printf 'Would %s\n' "$description"
-  else
-    "$@" || fail "could not $description. Put that right and run this again."
-    printf '  %s\n' "$description" >&2
-  fi
+  if [ "$dry_run" ]; then printf 'Would %s\n' "$description"; return; fi
+  "$@" || fail "could not $description. Put that right and run this again."
+  printf '  %s\n' "$description" >&2
 }
 
 present() { [ -e "$1" ] || [ -L "$1" ]; }
 beside() { printf '%s/.%s.agentguard-%s' "${1%/*}" "${1##*/}" "$2"; }
 is_our_file() { [ -f "$1" ] && [ ! -L "$1" ] && head -c 512 "$1" | grep -q 'Installed by agentguard'; }
+clear_drafts() { [ "$dry_run" ] || rm -rf "$(beside "$1" draft)" "$(beside "$1" previous)"; }
+put_back() { rm -f "$2" && mv -T "$1" "$2"; }
+enter_without_links() { cd -P -- "$1" 2>/dev/null && [ "$PWD" = "$1" ]; }
+
+# within SECONDS COMMAND...: tries until it succeeds.
+within() {
+  deadline=$(($(date +%s) + $1))
+  shift
+  until "$@"; do [ "$(date +%s)" -le "$deadline" ] && sleep 0.05 || return; done
+}
 
 take_lock() {
   while :; do
@@ -52,12 +48,6 @@ take_lock() {
   done
   trap 'rm -f "$lock"' EXIT
 }
-
-clear_drafts() {
-  [ "$dry_run" ] || rm -rf "$(beside "$1" draft)" "$(beside "$1" previous)"
-}
-
-put_back() { rm -f "$2" && mv -T "$1" "$2"; }
 
 remove_file() {
   clear_drafts "$1"
@@ -96,12 +86,10 @@ keep() {
 remove_data() {
   clear_drafts "$1"
   present "$1" || return 0
-  case $2 in secrets-run-* | home-ai-sandbox-run-*) is_of_run=yes ;; *) is_of_run= ;; esac
-  if [ "$purge$is_of_run" ]; then
-    step "delete $1" rm -rf --one-file-system "$1"
-  else
-    step "keep $1 as $kept/$2" keep "$1" "$2"
-  fi
+  case $purge:$2 in
+  yes:* | :secrets-run-* | :home-ai-sandbox-run-*) step "delete $1" rm -rf --one-file-system "$1" ;;
+  *) step "keep $1 as $kept/$2" keep "$1" "$2" ;;
+  esac
 }
 
 # Lines of NAME UID GID ROLE HOME. By name as well as by mark, since users may write their own comment field.
@@ -123,35 +111,29 @@ has_processes() {
     xargs -r grep -hs '^State:' | grep -qv Z
 }
 
-kill_processes() {
-  for _ in $(seq 100); do
-    # kill(-1) reaches them all in one system call, so one that keeps forking cannot outrun it.
-    setpriv --reuid="$uid" --regid="$gid" --clear-groups sh -c 'kill -KILL -1 2>/dev/null; exit 0' && ! has_processes &&
-      return
-    sleep 0.1
-  done
-  return 1
-}
+# kill(-1) reaches them all in one system call, so one that keeps forking cannot outrun it.
+kill_all() { setpriv --reuid="$uid" --regid="$gid" --clear-groups sh -c 'kill -KILL -1 2>/dev/null; :' && ! has_processes; }
+end_processes() { step "end the processes of $name" within 10 kill_all; }
+end_sandbox() { [ "$role" != sandbox ] || [ "$dry_run" ] || end_processes; }
 
-end_processes() { step "end the processes of $name" kill_processes; }
+# A stamp is a PID and the process's start time, which no later process shares.
+has_ended() { [ "$(sed 's/.*) //' "/proc/${1% *}/stat" 2>/dev/null | awk '$1 != "Z" { print $20 }')" != "${1#* }" ]; }
+kill_stamped() { kill -KILL "${1% *}" 2>/dev/null; within 10 has_ended "$1"; }
+end_stamped() { [ ! "$2" ] || has_ended "$2" || step "end $1, process ${2% *}" kill_stamped "$2"; }
+
+# The daemon deletes a directory's entry in in-use once it has disarmed the repositories that the agent made there.
+unchecked() { [ "$dry_run" ] || sed -sn 2p "$state"/in-use/*/path 2>/dev/null | tr -d '\000-\011\013-\037\177'; }
+is_loop() { grep -qs -e supervise -e restart-loop "/proc/$1/cmdline"; }
+has_daemon() { is_loop "$(cat /run/agentguard/keeper.pid)" || systemctl -q is-active agentguard-keeper; } 2>/dev/null
+is_daemon_done() { [ ! "$(unchecked)" ] || ! has_daemon; }
 
 stop_unit() {
-  if [ -d /run/systemd/system ]; then
-    systemctl stop "$1" 2>/dev/null
-    systemctl reset-failed "$1" 2>/dev/null
-  fi
+  [ -d /run/systemd/system ] && { systemctl stop "$1"; systemctl reset-failed "$1"; } 2>/dev/null
   rm -f "$units"/*.wants/"$1"
 }
 
-stop_group() {
-  kill -TERM "-$1" 2>/dev/null
-  for _ in $(seq 40); do
-    grep -qs -e supervise -e restart-loop "/proc/$1/cmdline" || break
-    sleep 0.05
-  done
-  kill -KILL "-$1" 2>/dev/null
-  return 0
-}
+has_left_loop() { ! is_loop "$1"; }
+stop_group() { kill -TERM "-$1"; within 2 has_left_loop "$1"; kill -KILL "-$1" || :; } 2>/dev/null
 
 stop_services() {
   for link in "$units"/*.wants/agentguard-*.service; do
@@ -168,19 +150,16 @@ stop_services() {
 }
 
 remove_tables() {
-  # A twin has gone with the process that held it.
+  # The owned tables go with the process that holds them.
+  end_stamped 'the holder of the tables' "$(cat /run/agentguard/tables.pid 2>/dev/null)"
   for table in $(nft list tables inet 2>/dev/null | grep -oE 'agentguard_(egress|run_[0-9a-f]+)$'); do
     step "delete the table inet $table" nft delete table inet "$table"
   done
 }
 
-# The relay and the twin table of a run end with its supervisor.
 stop_runs() {
   for record in "$state"/profiles/run-*/run.json; do
-    stamp=$(sed -n 's/.*"supervisor": "\([0-9]* [0-9]*\)".*/\1/p' "$record" 2>/dev/null)
-    [ "$stamp" ] || continue
-    [ "$(sed 's/.*) //' "/proc/${stamp% *}/stat" 2>/dev/null | cut -d ' ' -f 20)" = "${stamp#* }" ] || continue
-    step "end the run of process ${stamp% *}" kill -KILL "${stamp% *}"
+    end_stamped 'a run' "$(sed -n 's/.*"supervisor": "\([0-9]* [0-9]*\)".*/\1/p' "$record" 2>/dev/null)"
   done
 }
 
@@ -193,35 +172,106 @@ remove_run_homes() {
 
 remove_cgroups() {
   for group in /sys/fs/cgroup/agentguard /sys/fs/cgroup/*/agentguard; do
-    if [ -d "$group" ]; then step 'remove the cgroups' bash "${workspace_script%/*}/cgroups.sh" remove && return; fi
+    # A process that was killed takes a moment to leave.
+    if [ -d "$group" ]; then step "remove the cgroup $group" within 5 find "$group" -type d -delete; fi
   done
+}
+
+read_acls() { find "$@" ! -type l -exec getfacl --skip-base --numeric --no-effective --absolute-names {} + 2>/dev/null; }
+
+# remove_entries PREFIX ORIGINALS [OWNER]: takes out of read_acls' files the entries that start so, and the owner's.
+# ORIGINALS has the ACLs from before the grant. No mask gets wider than it is now, so a chmod made since then stands.
+remove_entries() {
+  awk -v sandbox="$1" -v originals="$2" -v owner="${3-}" -v uid="$uid" '
+    function name(text) { sub(/\n.*/, "", text); sub(/^# file: (\.\/)?/, "", text); gsub(/\\\\/, "\\134", text); return text }
+    function rights(acl, entry) { return match(acl, "\n" entry ":") ? substr(acl, RSTART + RLENGTH, 3) : "" }
+    function mask_of(acl, kind) { return substr(rights(acl, kind "mask:") rights(acl, kind "group:"), 1, 3) }
+    # Each right from `inside` where the mask has it, and from `outside` where it does not.
+    function select(mask, inside, outside,    i, result) {
+      for (i = 1; i <= 3; i++) result = result substr(substr(mask, i, 1) == "-" ? outside : inside, i, 1)
+      return result
+    }
+    function undo(kind, original,    i, entry, now, old, mask, needed, has_names, text) {
+      mask = select(mask_of(original, kind) "rwx", mask_of($0, kind), "---"); needed = "---"
+      for (i = 2; i <= NF; i++) {
+        if ($i !~ "^" kind "(user:[0-9]+|group:[0-9]*):") continue
+        entry = substr($i, 1, length($i) - 4); old = rights(original, entry)
+        now = index($i, kind sandbox) == 1 || entry == kind "user:" owner ? old : rights($0, entry)
+        if (!now) continue
+        # A grant takes from other entries what only the mask withheld.
+        text = text entry ":" (old ? select(mask, now, old) : now) "\n"
+        needed = select(now, now, needed); has_names += entry ~ /[0-9]/
+      }
+      if (has_names || rights(original, kind "mask:")) text = text kind "mask::" select(original ? "rwx" : needed, mask, "---") "\n"
+      else if (!text || kind && rights($0, kind "mask:") && !mask_of(original, kind)) return ""
+      else text = kind "group::" select(mask, rights($0, kind "group:"), "---") "\n"
+      return kind "user::" rights($0, kind "user:") "\n" text kind "other::" rights($0, kind "other:") "\n"
+    }
+    BEGIN { RS = ""; FS = "\n"; while ((getline text <originals) > 0) saved[name(text)] = text }
+    index($0, sandbox) || owner != "" && $2 == "# owner: " uid {
+      print $1 "\n" ($4 ~ /^# flags/ ? $4 "\n" : "") undo("", saved[name($1)]) undo("default:", saved[name($1)])
+    }' | setfacl --restore=-
+}
+
+# Run in each directory that holds a HEAD. In a repository of the agent's every file is suspect, and elsewhere its own.
+# UID 65533 has the agent's files during a revoke, which may have been killed.
+# shellcheck disable=SC2016 # for the inner shell
+disarm='[ -d objects ] || [ -e commondir ] || exit 0
+  for file in config config.worktree commondir hooks hooks/*; do
+    case $file in
+    hooks/*.*) continue ;;
+    hooks) [ -L hooks ] || continue ;;
+    commondir) [ -e ../../HEAD ] && [ -f commondir ] && [ "$(head -c 9 commondir)" = ../.. ] && continue ;;
+    esac
+    owners=$(stat -c %u . "$file" 2>/dev/null) && echo "$owners" | grep -qxE "$1|65533" || continue
+    mv -T --backup=numbered "$file" "$file.agent" && printf "Set aside as %s\n" "$PWD/$file.agent" | cat -v || exit
+    [ "$file" = config ] && [ -f config.agent ] && [ ! -L config.agent ] || continue
+    # git cannot read some repositories without the lines that give their format.
+    grep -axE "\[(core|extensions)\]|\s*(repositoryformatversion|bare|objectformat|refstorage) = \w+" config.agent >config
+    chown --reference=config.agent config || exit
+  done'
+
+take_back_tree() (
+  enter_without_links "$tree" || exit
+  [ ! "$heir" ] || find . -name HEAD -execdir sh -c "$disarm" - "$uid" {} + || exit
+  # getfacl cannot name a file that lies deeper than the longest path, so there only the sandbox's own entries go.
+  too_deep="$(printf %04000d 0 | tr 0 '?')*"
+  read_acls . ! -path "$too_deep" | remove_entries "user:$uid:" "$record/acls" "$heir" || exit
+  find . -path "$too_deep" ! -type l -execdir setfacl --no-mask -x "u:$uid,d:u:$uid" {} + || exit
+  [ ! "$heir" ] || for from in "$uid" 65533; do chown -R -P -h --from="+$from" "+$heir:+$owner_gid" . || exit; done
+)
+
+# It never fails: a rollback must go on, whatever has become of one workspace.
+take_back() {
+  # A commondir that holds "." is the guard that kept the agent from making one.
+  { echo .git; cat "$record/repositories"; } 2>/dev/null | while IFS= read -r git; do
+    enter_without_links "$tree/$git" && [ -f commondir ] && [ ! -L commondir ] && [ "$(head -c 9 commondir)" = . ] && rm commondir
+  done
+  [ "$version" = 1 ] && [ -e "$record/acls" ] || return 0
+  grep -s / "$record/passages" | while IFS= read -r passage; do
+    enter_without_links "$passage" && read_acls "$passage" -maxdepth 1 | remove_entries "user:$uid:--" "$record/acls"
+  done
+  # Only a writable workspace has files of the agent's, for the owner to inherit.
+  if [ "$access" = write ]; then heir=$owner; else heir=''; fi
+  take_back_tree && return
+  printf '%s\n' "The entries of UID $uid may stay on what was $tree, and its repositories are not disarmed." \
+    "  Where it is now, run: setfacl -R -P -x u:$uid,d:u:$uid DIRECTORY; chown -R -h --from=$uid $owner DIRECTORY"
+  keep "$record" "workspace-${record##*/}"
 }
 
 revoke_workspaces() {
   for record in "$state"/profiles/*/workspaces/*; do
-    [ -d "$record" ] || continue
-    step "take back the workspace $(tail -n 1 "$record/grant" 2>/dev/null)" bash "$workspace_script" abandon "$record"
+    [ -e "$record/grant" ] || continue
+    { read -r version; read -r access; read -r _; read -r owner; read -r owner_gid; read -r uid; IFS= read -r tree; } <"$record/grant"
+    case $version:$uid:$tree in
+    [12]:[1-9]*:/?*) step "take back the workspace $tree" take_back ;;
+    *) step "keep $record, which is damaged, in $kept" keep "$record" "workspace-${record##*/}" ;;
+    esac
   done
-}
-
-remove_policies() {
-  for policy in /etc/agentguard/policy.yaml /etc/agentguard/policy.*.yaml; do
-    if [ -e "/etc/agentguard/$mark" ] || is_our_file "$policy"; then remove_data "$policy" "${policy##*/}"; fi
-  done
-}
-
-reopen_sockets() {
-  find /run -xdev -maxdepth 2 \( -type d -o -type s \) -print0 | xargs -0 getfacl --skip-base --numeric --absolute-names 2>/dev/null |
-    awk -v entry="user:$uid:---" '/^# file: / { file = substr($0, 9) } $0 == entry { print file }' |
-    while read -r path; do
-      setfacl --physical --no-mask --remove "user:$uid" -- "$path" || return
-      # With no named entry left, the mask goes too.
-      getfacl --numeric --absolute-names -- "$path" | grep -qE '^(user|group):[0-9]|^default:' || setfacl --remove-all -- "$path"
-    done
 }
 
 delete_account() {
-  reopen_sockets
+  read_acls /run -xdev -maxdepth 2 \( -type d -o -type s \) | remove_entries "user:$uid:---" /dev/null
   # The next owner of the UID would inherit these.
   find /tmp /var/tmp /dev/shm /dev/mqueue /run/lock -xdev -depth -uid "$uid" \( ! -type d -o -empty \) -delete 2>/dev/null
   userdel --force "$name" 2>/dev/null
@@ -230,11 +280,10 @@ delete_account() {
 }
 
 remove_account() {
-  if [ "$role" = relay ]; then
-    remove_data /var/log/agentguard logs
-  else
-    case $home in /var/lib/ai-sandbox* | /home/dev-user) remove_data "$home" "home-$name" ;; esac
-  fi
+  case $role:$home in
+  relay:*) remove_data /var/log/agentguard logs ;;
+  *:/var/lib/ai-sandbox* | *:/home/dev-user) remove_data "$home" "home-$name" ;;
+  esac
   step "delete the account $name" delete_account
 }
 
@@ -289,8 +338,11 @@ main() {
   remove_file /etc/sudoers.d/50-agentguard
   remove_file /usr/local/bin/sandbox-exec
   stop_runs
+  each_account end_sandbox
+  within 30 is_daemon_done
   stop_services
   each_account end_processes
+  unchecked | sed 's/.*/& was not checked for repositories that the agent made. Look at its git config and hooks./'
   remove_cgroups
   remove_tables
 
@@ -299,7 +351,9 @@ main() {
   remove_file /etc/nftables.d/99-agentguard-egress.nft
   remove_file /etc/agentguard/trust-bundle.pem
   remove_file /etc/agentguard/trust-store.p12
-  remove_policies
+  for policy in /etc/agentguard/policy.yaml /etc/agentguard/policy.*.yaml; do
+    if [ -e "/etc/agentguard/$mark" ] || is_our_file "$policy"; then remove_data "$policy" "${policy##*/}"; fi
+  done
   for secrets in "$state"/secrets/*; do remove_data "$secrets" "secrets-${secrets##*/}"; done
   remove_data "$state/snapshots" snapshots
   each_account remove_account
@@ -315,11 +369,8 @@ main() {
     release_directory "$directory"
   done
 
-  if [ ! "$found" ]; then
-    echo 'agentguard is not installed on this host.'
-  elif [ ! "$dry_run" ]; then
-    echo 'agentguard is removed.'
-  fi
+  [ "$found" ] || echo 'agentguard is not installed on this host.'
+  if [ "$found" ] && [ ! "$dry_run" ]; then echo 'agentguard is removed.'; fi
   if [ -d "$kept" ] && [ ! "$purge" ]; then echo "The policy, the secrets, the snapshots, the logs and the agent's home are kept in $kept, for root alone."; fi
 }
 
