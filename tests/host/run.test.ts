@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, mkdirSync, openSync, readFileSync, rmdirSync } from 'node:fs';
 import { resolve } from 'node:path';
@@ -76,6 +76,14 @@ t.test('programs run when our own directory is gone', async (t) => {
   t.match(outcomes, [{ stdout: '/' }, { exitCode: 1 }, { ok: false, stderr: 'could not be started' }, 7]);
 });
 
+/** Starts a Node that runs these lines, which may import ./run.ts. */
+async function startCaller(directory: string, contents: string): Promise<ChildProcess> {
+  const outfile = `${directory}/main.mjs`;
+  const stdin = { contents, resolveDir: resolve(import.meta.dirname, '../../src/host/programs') };
+  await build({ stdin, outfile, bundle: true, packages: 'external', platform: 'node', format: 'esm' });
+  return spawn(process.execPath, [outfile], { stdio: 'ignore' });
+}
+
 for (const [call, doesEnd] of [
   ['tryRun(command)', true],
   ['handOver(command)', true],
@@ -88,15 +96,7 @@ for (const [call, doesEnd] of [
       import { handOver, tryRun } from './run.ts';
       const command = ${JSON.stringify(['sh', '-c', script, directory])};
       await ${call};`;
-    await build({
-      stdin: { contents, resolveDir: resolve(import.meta.dirname, '../../src/host/programs') },
-      outfile: `${directory}/main.mjs`,
-      bundle: true,
-      packages: 'external',
-      platform: 'node',
-      format: 'esm',
-    });
-    const caller = spawn(process.execPath, [`${directory}/main.mjs`], { stdio: 'ignore' });
+    const caller = await startCaller(directory, contents);
     await waitUntil(() => existsSync(`${directory}/started`), 20_000);
     // The program can get this far before its caller has begun to listen for signals.
     await sleep(200);
@@ -107,3 +107,15 @@ for (const [call, doesEnd] of [
     t.equal(fate(), doesEnd ? 'ended\n' : 'finished\n');
   });
 }
+
+t.test('a signal that comes as a program ends is still delivered', async (t) => {
+  const directory = t.testdir();
+  // The program closes its output early, so that its exit is the last thing that we wait for.
+  const contents = `
+    import { start } from './run.ts';
+    const started = start(['sh', '-c', 'exec >&- 2>&-; sleep 0.2']);
+    process.once('SIGCHLD', () => process.kill(process.pid, 'SIGTERM'));
+    await started;
+    setTimeout(() => {}, 3000);`;
+  t.same(await once(await startCaller(directory, contents), 'exit'), [null, 'SIGTERM']);
+});

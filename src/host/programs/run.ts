@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { accessSync, constants } from 'node:fs';
 import { createInterface } from 'node:readline';
 import type { Readable, Writable } from 'node:stream';
+import { setImmediate } from 'node:timers/promises';
 import { execa, type Options, type Result } from 'execa';
 import { onExit } from 'signal-exit';
 import { Problem } from '../problem.js';
@@ -12,7 +13,6 @@ import type { Identity } from '../site.js';
 /** Root never searches the caller's PATH. */
 export const SYSTEM_PATH = '/usr/sbin:/usr/bin:/sbin:/bin';
 
-// execa also ends a program when we end, so that none goes on changing the host after the lock is released.
 const SETTINGS: Options = {
   env: { PATH: SYSTEM_PATH, LC_ALL: 'C' },
   extendEnv: false,
@@ -20,6 +20,8 @@ const SETTINGS: Options = {
   reject: false,
   // execa escapes all the output that it holds into its error message. Enough control characters there crash Node.
   buffer: false,
+  // See endWithUs.
+  cleanup: false,
 };
 
 const MOST_OUTPUT = 100_000_000;
@@ -83,6 +85,23 @@ function collect(stream: Readable, onFlood: () => void): () => string {
   return () => `${Buffer.concat(chunks)}`.replace(/\r?\n$/, '');
 }
 
+/**
+ * Ends a program if we end first, so that it cannot go on changing the host after the lock is released.
+ * execa's `cleanup` does that too, but stops listening in the turn in which the program ends. Node drops a signal that
+ * it has caught and not yet delivered by then, so a process that runs one program after another would miss SIGTERM.
+ */
+async function endWithUs<T>(child: Pick<Started, 'kill'>, ending: Promise<T>): Promise<T> {
+  const stopListening = onExit(() => void child.kill());
+  try {
+    return await ending;
+  } finally {
+    // Signals are delivered between the two.
+    await setImmediate();
+    await setImmediate();
+    stopListening();
+  }
+}
+
 /** Why a program failed, or undefined where it did not. execa's own message would repeat the arguments. */
 function faultOf({ timedOut, signal, exitCode, code }: Result): string | undefined {
   if (timedOut) return 'timed out';
@@ -111,7 +130,7 @@ export function start([program, ...args]: Command, options: Options = {}): Start
       stderr: errors(),
       cause: `${program} ${fault ?? ownFault ?? 'ended with exit code 0'}`,
     }));
-  return Object.assign(ending, { pid, stdin, stdout, stderr, kill });
+  return Object.assign(options.detached ? ending : endWithUs({ kill }, ending), { pid, stdin, stdout, stderr, kill });
 }
 
 /** Runs a program whose failure is an answer. */
@@ -156,11 +175,9 @@ export async function handOver([program, ...args]: Command, input?: string): Pro
   const { TERM, NO_COLOR } = process.env;
   const env = { PATH: SYSTEM_PATH, TERM, NO_COLOR };
   const child = spawn(program, args, { env, stdio: [input === undefined ? 'inherit' : 'pipe', 'inherit', 'inherit'] });
-  const forget = onExit(() => void child.kill());
   // It need not read its input.
   child.stdin?.on('error', () => {}).end(input);
-  const [code] = await once(child, 'exit').catch(() => []);
-  forget();
+  const [code] = await endWithUs(child, once(child, 'exit')).catch(() => []);
   return code ?? 1;
 }
 
