@@ -1,6 +1,6 @@
 // Bundles src/ into dist/. Every library goes into the bundle, so an install needs no node_modules.
 
-import { chmodSync, copyFileSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import standaloneCode from 'ajv/dist/standalone/index.js';
@@ -64,8 +64,7 @@ const { plugin: lazy, libraries } = await onFirstUse(common, [
   'execa',
   'signal-exit',
 ]);
-const programs = [{ cli: 'src/cli/main.ts' }, { relay: 'src/relay/main.ts' }];
-if (existsSync(`${common.absWorkingDir}src/daemon/main.ts`)) programs.push({ daemon: 'src/daemon/main.ts' });
+const programs = [{ cli: 'src/cli/main.ts' }, { relay: 'src/relay/main.ts' }, { daemon: 'src/daemon/main.ts' }];
 const bundles = await Promise.all([
   ...programs.map((entryPoints) =>
     build({ ...common, entryPoints, splitting: true, chunkNames: 'chunk-[hash]', plugins: [compiledValidator, lazy] }),

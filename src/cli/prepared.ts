@@ -21,12 +21,13 @@ export const preparedOption = (): Option => new Option('--prepared <socket>').hi
 export const withFlag = (flag: string[], words = 1): string[] => process.argv.slice(2).toSpliced(words, 0, ...flag);
 
 /** Gives the path of a socket that sends `value` to its first client. Only the caller and root can reach it. */
-async function offer(value: unknown): Promise<string> {
+async function offer(value: unknown, onTaken: () => void): Promise<string> {
   const directory = mkdtempSync(DIRECTORY_PREFIX);
   process.once('exit', () => remove(directory));
   const path = `${directory}/prepared.sock`;
   const server = createServer((client) => {
     server.close();
+    onTaken();
     // If root goes away half-way, sudo's exit code says so.
     client.on('error', () => {}).end(JSON.stringify(value));
   });
@@ -60,10 +61,11 @@ async function take<T>(path: string): Promise<T> {
 export async function prepareForRoot<T>(
   socket: string | undefined,
   prepare: () => Promise<T>,
-  cross: (flag: string[]) => Promise<void> = (flag) => becomeRoot(withFlag(flag)),
+  cross: (flag: string[], isTaken: () => boolean) => Promise<void> = (flag) => becomeRoot(withFlag(flag)),
 ): Promise<T> {
   if (socket && isRoot()) return take(socket);
   const prepared = await prepare();
-  if (!isRoot()) await cross(['--prepared', await offer(prepared)]);
+  let isTaken = false;
+  if (!isRoot()) await cross(['--prepared', await offer(prepared, () => (isTaken = true))], () => isTaken);
   return prepared;
 }

@@ -2,7 +2,7 @@
 import { findAccount } from '../host/accounts.js';
 import { requireRelay } from '../host/external-proxy.js';
 import { usageProblem } from '../host/problem.js';
-import { stampOf } from '../host/run-records.js';
+import { stampOf } from '../host/processes.js';
 import { everyOperator, profileOf } from '../host/site.js';
 import { requireReceipt } from '../install/receipt.js';
 import { readNameServer } from '../policy/name-server.js';
@@ -93,7 +93,7 @@ export async function requestOf(
     excluded: [...entriesOf(options.excludeEnv), ...secretNames],
   };
   const plain = plainRequest(command);
-  const { obstacle, ...places } = await placesOf(site, options.readOnly ?? []);
+  const { obstacle, ...places } = placesOf(options.readOnly ?? []);
   const request: RunRequest = {
     ...plain,
     ...places,

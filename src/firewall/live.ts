@@ -1,8 +1,8 @@
 import { listingOf, listTable } from './nft.js';
-import { TABLE, TWIN } from './ruleset.js';
+import { TABLES } from './tables.js';
 
 /**
- * Without what tells the twin from the plain table, so that one listing serves to check both, and without the count of
+ * Without what tells the owned table from the plain one, so that one listing serves to check both, and without the count of
  * a set's elements that a newer nft adds.
  */
 export const linesOf = (listing: string): string[] =>
@@ -15,11 +15,11 @@ export const linesOf = (listing: string): string[] =>
 const expectations = new Map<string, Promise<string>>();
 
 /** How a live table differs from the plain ruleset, or undefined where it is the same, rule for rule and in order. */
-export async function tableDrift(ruleset: string, table: string = TABLE): Promise<string | undefined> {
+export async function tableDrift(ruleset: string, table: string = TABLES.plain): Promise<string | undefined> {
   const live = await listTable(table);
   if (live === undefined) return `the table ${table} is not loaded`;
-  if (table === TWIN && !live.includes('flags owner')) return `the table ${table} has no owner`;
-  const expecting = expectations.get(ruleset) ?? listingOf(ruleset, TABLE);
+  if (table === TABLES.owned && !live.includes('flags owner')) return `the table ${table} has no owner`;
+  const expecting = expectations.get(ruleset) ?? listingOf(ruleset, TABLES.plain);
   expectations.set(ruleset, expecting);
   const expected = linesOf(await expecting);
   const found = linesOf(live);

@@ -5,6 +5,24 @@ export async function loadRuleset(text: string): Promise<void> {
   await run(['nft', '-f', '-'], { input: text });
 }
 
+export async function loadRulesetFile(path: string): Promise<void> {
+  await run(['nft', '-f', path], { outlivesUs: true });
+}
+
+export async function listTableNames(): Promise<string[]> {
+  return (await run(['nft', 'list', 'tables', 'inet'])).match(/\S+$/gm) ?? [];
+}
+
+/** False where it is gone or emptied. */
+export async function isTableWhole(table: string): Promise<boolean> {
+  return (await tryRun(['nft', 'list', 'chain', 'inet', table, 'output_policy'])).stdout.includes('jump sandbox_');
+}
+
+/** With its handle, counters and learned elements. Empty where it is not loaded. */
+export async function listCounters(table: string): Promise<string> {
+  return (await tryRun(['nft', '--handle', '--numeric-protocol', 'list', 'table', 'inet', table])).stdout;
+}
+
 /** Why the kernel would refuse this ruleset, if it would. */
 export async function checkRuleset(text: string): Promise<string | undefined> {
   const outcome = await tryRun(['nft', '-c', '-f', '-'], { input: text });
@@ -26,5 +44,6 @@ export function listingOf(text: string, table: string): Promise<string> {
 }
 
 export async function deleteTable(table: string): Promise<void> {
-  if ((await listTable(table)) !== undefined) await run(['nft', 'delete', 'table', 'inet', table]);
+  // Made first, so that one that is not there is no error.
+  await run(['nft', `add table inet ${table}; delete table inet ${table}`]);
 }

@@ -1,4 +1,5 @@
 import { ACCOUNT_MARK } from './files/marks.js';
+import { isAccountKnown, isIdKnown } from './kernel/credentials.js';
 import { quoted, usageProblem } from './problem.js';
 import { run, tryRun } from './programs/run.js';
 import type { Identity } from './site.js';
@@ -83,7 +84,8 @@ export async function confineAccount(user: string): Promise<void> {
 
 export async function deleteAccount({ user, gid }: Identity): Promise<void> {
   // Without --force, userdel takes a zombie that no init has reaped for a running process.
-  if (await findAccount(user)) await run(['userdel', '--force', '--', user], WHOLE);
+  if (isAccountKnown(user)) await run(['userdel', '--force', '--', user], WHOLE);
+  if (!isIdKnown(gid)) return;
   const [group] = await findGroups(user);
   if (group?.gid === gid) await run(['groupdel', '--', user], WHOLE);
 }

@@ -1,5 +1,6 @@
 // Builds every command that a message advises. One that lacked --profile would change the default sandbox when pasted.
 import { DEFAULT_PROFILE, RUN_PREFIX } from './paths.js';
+import { shellQuote } from './quote.js';
 
 /** The commands that take --profile. */
 export type ProfileCommand =
@@ -18,7 +19,7 @@ export type ProfileCommand =
 
 const NEEDS_NO_QUOTES = /^[\w.:/-][\w.,:/-]*$/;
 
-const shellWord = (word: string): string => (NEEDS_NO_QUOTES.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+const shellWord = (word: string): string => (NEEDS_NO_QUOTES.test(word) ? word : shellQuote(word));
 
 const commandLine = (command: string, ...args: string[]): string =>
   [command === 'sandbox-exec' ? command : `agentguard ${command}`, ...args.map(shellWord)].join(' ');

@@ -9,12 +9,17 @@ export const paths = {
   javaStore: '/etc/agentguard/trust-store.p12',
   program: '/usr/local/lib/agentguard',
   node: '/usr/local/lib/agentguard/node',
+  daemon: '/usr/local/lib/agentguard/dist/daemon.js',
   rollback: '/usr/local/lib/agentguard/rollback',
   state: '/var/lib/agentguard',
   receipt: '/var/lib/agentguard/receipt.json',
   accountFiles: '/var/lib/agentguard/account-files',
-  twin: '/var/lib/agentguard/twin.nft',
+  ownedRuleset: '/var/lib/agentguard/twin.nft',
   syscallFilter: '/var/lib/agentguard/syscalls.bpf',
+  /** The same, for a launch that can write through an ID-mapped mount. */
+  setuidFilter: '/var/lib/agentguard/syscalls-no-setuid.bpf',
+  /** The directories that a sandbox has been able to write since they were last checked. */
+  inUse: '/var/lib/agentguard/in-use',
   caKey: '/var/lib/agentguard/ca.key',
   caCertificate: '/var/lib/agentguard/ca.pem',
   /** The CA of a proxy that stands in the relay's place. */
@@ -25,7 +30,7 @@ export const paths = {
   kept: '/var/lib/agentguard-kept',
   logs: '/var/log/agentguard',
   runtime: '/run/agentguard',
-  keeperInput: '/run/agentguard/keeper.fifo',
+  daemonControl: '/run/agentguard/daemon.sock',
   lock: '/run/agentguard.lock',
 } as const;
 
@@ -40,14 +45,18 @@ export interface ProfilePaths {
   /** The last policy that validated, compiled. The relay reads this one. */
   enforced: string;
   relaySettings: string;
+  /** For the wrapper. */
   launchSettings: string;
+  /** For the daemon, which serves the profile for as long as this is there. */
+  viewSettings: string;
+  limits: string;
   /** Only a run has this: see run-records.ts. */
   run: string;
   /** Where a run that builds a snapshot collects it. No snapshot has such a name. */
   snapshotDraft: string;
-  /** Touched when a launch begins and ends. */
-  launched: string;
-  /** One record for each workspace: see templates/grants.sh. */
+  /** Where its launches and the daemon meet. */
+  launches: string;
+  /** One record for each workspace: see src/workspaces/records.ts. */
   workspaces: string;
   /** The values. Only root can pass through the directory above, so a relay is handed this one open. */
   secrets: string;
@@ -76,9 +85,11 @@ export function profilePaths(profile: string): ProfilePaths {
     enforced: `${state}/policy.json`,
     relaySettings: `${state}/relay.json`,
     launchSettings: `${state}/launch.conf`,
+    viewSettings: `${state}/launch.json`,
+    limits: `${state}/limits`,
     run: `${state}/run.json`,
     snapshotDraft: `${paths.snapshots}/.${profile}`,
-    launched: `${state}/launched`,
+    launches: `${state}/launches`,
     workspaces: `${state}/workspaces`,
     secrets: `${paths.secrets}/${profile}`,
     secretIndex: `${state}/secrets.json`,

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { beside, exists, listDirectory, readText, remove, rootOwned, writeAtomically } from './files/files.js';
 import { paths, profilePaths, RUN_PREFIX } from './paths.js';
-import { processFile } from './processes.js';
+import type { Stamp } from './processes.js';
 import { range } from './range.js';
 import { accountOfProfile, type Profile } from './site.js';
 
@@ -15,8 +15,8 @@ const DRAFT = beside(`${paths.profiles}/run`, 'draft');
 export interface RunRecord {
   version: typeof RUN_VERSION;
   id: string;
-  /** See `stampOf`. The keeper and the standalone rollback read this field too. */
-  supervisor: string;
+  /** The root process that made it. The standalone rollback reads this field too. */
+  supervisor: Stamp;
   profile: Profile;
   operator: string;
   /** The profile whose policy and secrets it started from. */
@@ -25,16 +25,7 @@ export interface RunRecord {
   started: string;
 }
 
-/** A process's PID and start time, which no later process of this boot shares. Undefined where it has ended. */
-export function stampOf(pid: number): string | undefined {
-  const [state = 'Z', ...fields] = processFile(pid, 'stat').split(/.*\) /s)[1]?.split(' ') ?? [];
-  return state === 'Z' ? undefined : `${pid} ${fields[18]}`;
-}
-
-export const pidOf = (stamp: string): number => Number.parseInt(stamp, 10);
-export const isAlive = (stamp: string): boolean => stampOf(pidOf(stamp)) === stamp;
-
-/** The run's directory gets its name with the record in it, so the keeper never takes it for a profile's. */
+/** The run's directory gets its name with the record in it, so the daemon never takes it for a profile's. */
 export function writeRunRecord(record: RunRecord): void {
   remove(DRAFT);
   fs.mkdirSync(DRAFT, 0o755);

@@ -1,4 +1,4 @@
-import { readText } from './files/files.js';
+import { readBytes, readText } from './files/files.js';
 
 export interface Listener {
   protocol: 'tcp' | 'udp';
@@ -36,12 +36,17 @@ export function ownAddresses(): string[] {
 
 export const hasIpv6Loopback = (): boolean => /^0{31}1 /m.test(readText('/proc/net/if_inet6') ?? '');
 
-/** The Unix sockets that take connections or datagrams. An abstract one begins with `@`. */
-export function unixListeners(): string[] {
-  const rows = (readText('/proc/net/unix') ?? '').matchAll(/^\S+ \S+ \S+ (\S+) (\S+) \S+ +\d+ (.+)$/gm);
-  return [
-    ...new Set(
-      [...rows].filter(([, flags, type]) => flags === '00010000' || type === '0002').map(([, , , name = '']) => name),
-    ),
-  ];
+export interface UnixListener {
+  /** As it was bound, one character a byte. An abstract one begins with `@`. */
+  name: string;
+  inode: string;
 }
+
+/** The Unix sockets that take connections or datagrams. */
+export function unixListeners(): UnixListener[] {
+  const table = readBytes('/proc/net/unix')?.toString('latin1') ?? '';
+  const rows = table.matchAll(/^\S+ \S+ \S+ (?:00010000 \S+|\S+ 0002) \S+ +(\d+) (.+)$/gm);
+  return [...rows].map(([, inode = '', name = '']) => ({ name, inode }));
+}
+
+export const unixSocketNames = (): string[] => [...new Set(unixListeners().map(({ name }) => name))];

@@ -19,6 +19,3 @@ export const template = (name: string): string => readFileSync(packageFile('temp
 /** Fills in a template. A value that could be read as code is refused, whatever checked it before. */
 export const render = (name: string, values: object): string =>
   Mustache.render(template(name), values, {}, { escape: inert });
-
-/** Any text as one word of a shell command. */
-export const shellQuote = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;

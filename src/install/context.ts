@@ -1,4 +1,5 @@
-import { type Rulesets, renderRulesets } from '../firewall/ruleset.js';
+import { renderRulesets } from '../firewall/ruleset.js';
+import type { Pair } from '../firewall/tables.js';
 import type { ExternalProxy, Site } from '../host/site.js';
 import type { Policy, PresetName } from '../policy/policy.js';
 import type { Client, Clients } from '../presets/recorded.js';
@@ -39,7 +40,7 @@ export interface Context {
 }
 
 /** A policy that does not validate stops the install, but not the other checks, which do not depend on it. */
-export const rulesetsOf = ({ site, policies }: Context): Rulesets =>
+export const rulesetsOf = ({ site, policies }: Context): Pair =>
   renderRulesets(
     site,
     ({ name }) => policies.find(({ profile }) => profile === name)?.policy ?? { transparent: true, hostPorts: [] },

@@ -6,7 +6,7 @@ import { paths, profilePaths } from '../host/paths.js';
 import { Problem, REPAIR } from '../host/problem.js';
 import { tryRun } from '../host/programs/run.js';
 import { runRecords } from '../host/run-records.js';
-import { initOf, KEEPER } from '../host/services/services.js';
+import { DAEMON, initOf } from '../host/services/services.js';
 import { type ExternalProxy, operatorsOf, type Profile, type Site } from '../host/site.js';
 import { listeners } from '../host/sockets.js';
 import { RULE_LISTS, type RuleList, type Verdict } from '../policy/policy.js';
@@ -92,7 +92,7 @@ export async function healthOf({ release, complete, site }: Receipt): Promise<He
   const profiles = await Promise.all(site.profiles.map((profile) => profileStatus(site, profile)));
   const problems = [
     complete ? '' : `the last install did not finish.\n  ${REPAIR}`,
-    (await initOf(site.init).isRunning(KEEPER)) ? '' : `the keeper is not running.\n  ${REPAIR}`,
+    (await initOf(site.init).isRunning(DAEMON)) ? '' : `the daemon is not running.\n  ${REPAIR}`,
     ...profiles.flatMap((profile) => profile.problems),
   ].filter(Boolean);
   const runs = runRecords().map(({ id, operator, base, started, profile: { uid } }) => ({

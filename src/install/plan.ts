@@ -4,8 +4,9 @@ import type { Context, InstallRequest, PlannedPolicy } from './context.js';
 import { namedRoots } from './enforce/named-roots.js';
 import { readReceipt } from './receipt.js';
 import type { Step } from './step.js';
+import { daemon } from './steps/daemon.js';
 import { externalCaFile } from './steps/external-proxy.js';
-import { firewall, keeper } from './steps/firewall.js';
+import { firewall } from './steps/firewall.js';
 import { identities } from './steps/identities.js';
 import { launch } from './steps/launch.js';
 import { planPolicy, policy } from './steps/policy.js';
@@ -56,7 +57,7 @@ export async function makePlan(
     context,
     policies.flatMap(({ profile, policy }) => namedRoots(profile, policy)),
   );
-  // The way in comes last: until the boundary stands, nothing can be started.
+  // The sudoers entry is installed last, so nobody can launch a sandbox before it is contained.
   const steps = [
     identities(context),
     programStep,
@@ -66,7 +67,7 @@ export async function makePlan(
     sockets(context),
     await launch(context),
     relay(context, programStep),
-    keeper(context, programStep),
+    daemon(context, programStep),
     wrapper(context),
     await sudoers(context),
   ];

@@ -1,7 +1,7 @@
 // A profile comes and goes by the same plan as an install, made for a site with one profile more or less.
 
+import { removeCgroups } from '../host/cgroups.js';
 import { exists, remove, removeTree, rootOwned, setAccess } from '../host/files/files.js';
-import { logMissingExits } from '../host/launches.js';
 import { paths, profilePaths } from '../host/paths.js';
 import { Problem } from '../host/problem.js';
 import { endProcesses } from '../host/processes.js';
@@ -10,9 +10,9 @@ import type { Profile } from '../host/site.js';
 import { logFiles, profileOfLog } from '../logs/files.js';
 import { applyPlan } from './apply.js';
 import type { InstallRequest } from './context.js';
-import { removeCgroups } from './enforce/limits.js';
 import { makePlan, type Plan } from './plan.js';
 import { type Change, type Receipt, requireReceipt, subjectOf, writeReceipt } from './receipt.js';
+import { releaseProfile } from './release-profile.js';
 import { ourAccount, undo } from './undo.js';
 
 /** A plan that changed the program would restart every relay under its agent. */
@@ -65,9 +65,7 @@ export async function removeProfile(profile: Profile, purge: boolean): Promise<s
   if (exists(files.launchSettings)) setAccess(files.launchSettings, rootOwned(0o600));
   const account = await ourAccount(profile.user);
   if (account) await endProcesses(account);
-  await logMissingExits(name);
-  // The keeper closes the host's sockets to the UID for as long as this is there.
-  remove(files.launchSettings);
+  await releaseProfile(name);
   await removeCgroups(name);
   const remarks: unknown[] = [];
   for (const change of receipt.changes.filter((one) => belongsTo(profile, one)).toReversed())

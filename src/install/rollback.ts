@@ -1,18 +1,22 @@
+import { Holder } from '../firewall/holder.js';
+import { hasCgroup, removeCgroups } from '../host/cgroups.js';
 import { beside, exists } from '../host/files/files.js';
 import { isOurDirectory } from '../host/files/marks.js';
 import { removeUntrusted } from '../host/files/move.js';
 import { paths } from '../host/paths.js';
+import { messageOf } from '../host/problem.js';
 import { endProcesses } from '../host/processes.js';
 import { reloadUnits } from '../host/services/systemd.js';
-import { cgroupRemoval } from './enforce/limits.js';
+import { logExit, unfinishedLaunches } from '../logs/launch-records.js';
+import { TreeInUse } from '../workspaces/in-use/tree.js';
 import { type Change, type Receipt, subjectOf } from './receipt.js';
 import { ourAccount, type Undo, undo } from './undo.js';
 
-type Stage = 'way in' | 'services' | 'rest' | 'own tools' | 'directories';
+type Stage = 'entry' | 'services' | 'rest' | 'own tools' | 'directories';
 
 function stageOf(change: Change): Stage {
   const subject = subjectOf(change);
-  if (subject === paths.sudoers || subject === paths.wrapper) return 'way in';
+  if (subject === paths.sudoers || subject === paths.wrapper) return 'entry';
   if (change.kind === 'service') return 'services';
   if (change.kind === 'directory') return 'directories';
   return subject === paths.command || subject === paths.program ? 'own tools' : 'rest';
@@ -30,6 +34,23 @@ const ending = (user: string): Undo => ({
   },
 });
 
+/** What the daemon would have done after the launches that the rollback has ended. Gives what to tell. */
+async function finishForDaemon({ site }: Receipt): Promise<string> {
+  const remarks: string[] = [];
+  try {
+    for (const { name } of site.profiles) for (const record of unfinishedLaunches(name)) logExit(record);
+  } catch (error) {
+    remarks.push(`An exit could not be logged: ${messageOf(error)}`);
+  }
+  for (const tree of TreeInUse.unchecked((remark) => remarks.push(remark))) {
+    tree.leaveUnseen();
+    await tree.walk(true);
+    remarks.push(...tree.takeRemarks());
+    tree.close();
+  }
+  return remarks.join('\n');
+}
+
 /**
  * The receipt in reverse, with what safety puts first and last: nothing can start and nothing runs before the table
  * goes, and the command stays for as long as a killed rollback could need it.
@@ -39,10 +60,12 @@ export function planRollback(receipt: Receipt, purge: boolean): Undo[] {
   const stage = (name: Stage): Undo[] =>
     changes.filter((change) => stageOf(change) === name).map((change) => undo(change, receipt, purge));
   return [
-    ...stage('way in'),
+    ...stage('entry'),
     ...stage('services'),
     ...changes.flatMap((change) => (change.kind === 'account' ? [ending(change.user)] : [])),
-    ...cgroupRemoval(),
+    { action: 'log the last exits, and check the workspaces that were in use', run: () => finishForDaemon(receipt) },
+    ...(hasCgroup() ? [{ action: 'remove the cgroups', run: () => removeCgroups() }] : []),
+    { action: 'end the process that holds the owned tables', run: Holder.end },
     ...stage('rest'),
     ...(receipt.site.init === 'systemd' ? [{ action: 'reload systemd', run: reloadUnits }] : []),
     ...(purge

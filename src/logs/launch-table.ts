@@ -1,5 +1,5 @@
 import { printable } from '../host/problem.js';
-import { shellQuote } from '../host/templates.js';
+import { shellQuote } from '../host/quote.js';
 import type { LaunchLine } from './launches.js';
 import { localTime } from './table.js';
 

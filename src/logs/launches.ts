@@ -1,4 +1,4 @@
-// The log that templates/launch-log.sh writes: one file for each profile and run.
+// The log of launches and exits: one file for each profile and run. launch-writer.ts writes it.
 
 import { readdirSync } from 'node:fs';
 import { unlessMissing } from '../host/files/files.js';

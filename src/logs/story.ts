@@ -4,7 +4,7 @@ import { type LaunchLine, LaunchReader, loggedProfiles } from './launches.js';
 import type { Line, Unreadable } from './line.js';
 import { type Filter, type Log, LogReader } from './reader.js';
 
-/** The keeper collects what the kernel refused a little after the launch has ended. */
+/** The daemon collects what the kernel refused a little after the launch has ended. */
 const COLLECTION_MS = 3000;
 
 export const isLaunchLine = (line: Line | LaunchLine): line is LaunchLine => 'event' in line;

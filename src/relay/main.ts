@@ -11,7 +11,7 @@ import { answerDns, type DnsSources } from './dns/answer.js';
 import { DnsServer } from './dns/server.js';
 import { NameServers } from './dns/upstream.js';
 import { listen } from './listen/listeners.js';
-import { logRefusals, receiveRefusals } from './log/kernel-refusals.js';
+import { logRefusals } from './log/kernel-refusals.js';
 import { openLogs } from './log/open-logs.js';
 import { Watches } from './log/watches.js';
 import { readEnforced, readRunEnforced, readSettings } from './settings.js';
@@ -52,8 +52,6 @@ async function serve(profile: string): Promise<void> {
     new DnsServer((query, transport) => answerDns(relay.gate, sources, query, transport)),
     watches,
   );
-  // A run has no keeper to write there, and many runs would use up the host's inotify instances.
-  if (!run) receiveRefusals(files.runtime, refusals, () => policy.spans);
 
   // Last, so that an answer here means the relay is ready.
   remove(files.control);
@@ -65,7 +63,7 @@ async function serve(profile: string): Promise<void> {
       if (isAnswered && answer.remember) relay.gate.review();
       return isAnswered;
     },
-    logRefusals: (listings) => logRefusals(listings, refusals, []),
+    logRefusals: (listings) => logRefusals(listings, refusals, policy.spans),
   };
   await once(createControlServer(policy, controls).listen(files.control), 'listening');
   // A change that was stored while there was no socket to announce it on.

@@ -1,13 +1,14 @@
 // What only the caller can see of a run: the directory that it is to work in, and where its program is installed.
 
 import fs from 'node:fs';
+import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import { packageFile } from '../host/package.js';
-import { isWithin } from '../host/paths.js';
+import { DEFAULT_PROFILE, isWithin } from '../host/paths.js';
 import { Problem, quoted, usageProblem } from '../host/problem.js';
 import { tryRun } from '../host/programs/run.js';
-import type { Site } from '../host/site.js';
-import { checkEligible, homesOf } from '../workspaces/eligibility.js';
+import { readViewSettings } from '../view/settings.js';
+import { checkEligible } from '../workspaces/eligibility.js';
 import type { RunRequest } from './request.js';
 
 function may(path: string, mode: number): boolean {
@@ -26,18 +27,15 @@ function readableDirectory(written: string): string {
 }
 
 /** A current directory that must not be granted is left out, and `obstacle` says why. */
-export async function placesOf(
-  site: Site,
-  written: string[],
-): Promise<Pick<RunRequest, 'directory' | 'readOnly'> & { obstacle?: string }> {
-  const homes = await homesOf(site);
+export function placesOf(written: string[]): Pick<RunRequest, 'directory' | 'readOnly'> & { obstacle?: string } {
+  const homes = [homedir(), ...(readViewSettings(DEFAULT_PROFILE)?.homes ?? [])];
   const readOnly = [...new Set(written.map(readableDirectory))];
   let directory: string | undefined;
   let obstacle: string | undefined;
   try {
     if (fs.statSync('.').nlink === 0 || !(may('.', fs.constants.W_OK) || readOnly.includes(process.cwd())))
       throw new Problem('you cannot write the current directory.');
-    checkEligible(process.cwd(), homes, []);
+    checkEligible(process.cwd(), homes);
     directory = process.cwd();
   } catch (error) {
     if (!(error instanceof Problem)) throw error;
@@ -45,7 +43,7 @@ export async function placesOf(
   }
   const all = [...readOnly, ...(directory ? [directory] : [])];
   for (const path of readOnly) {
-    checkEligible(path, homes, []);
+    checkEligible(path, homes);
     const other = all.find((one) => one !== path && (isWithin(one, path) || isWithin(path, one)));
     if (other) throw usageProblem(`${quoted(path)} overlaps ${quoted(other)}.`, 'Give directories that lie apart.');
   }

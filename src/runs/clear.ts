@@ -1,22 +1,23 @@
 // Takes a run off the host by its record alone, so that it serves a run that ended, failed to start or was killed.
 
+import { deleteTable } from '../firewall/nft.js';
+import { runRulesetFiles, runTables } from '../firewall/tables.js';
 import { deleteAccount, findAccount } from '../host/accounts.js';
+import { removeCgroups } from '../host/cgroups.js';
 import { revoke } from '../host/files/acl.js';
 import { exists, remove } from '../host/files/files.js';
 import { removeUntrusted } from '../host/files/move.js';
-import { logMissingExits } from '../host/launches.js';
 import { profilePaths, RUN_PREFIX } from '../host/paths.js';
 import { messageOf } from '../host/problem.js';
-import { endProcesses } from '../host/processes.js';
-import { damagedRuns, isAlive, pidOf, type RunRecord, removeRunRecord, runRecords } from '../host/run-records.js';
+import { endProcesses, isAlive, pidOf } from '../host/processes.js';
+import { damagedRuns, type RunRecord, removeRunRecord, runRecords } from '../host/run-records.js';
 import { accountOfProfile, type Identity } from '../host/site.js';
 import { waitUntil } from '../host/wait.js';
-import { removeCgroups } from '../install/enforce/limits.js';
 import { keep } from '../install/kept.js';
+import { releaseProfile } from '../install/release-profile.js';
 import { clearScratch, ourAccount } from '../install/undo.js';
 import { hostSockets } from '../view/hidden.js';
 import { revokeAll } from '../workspaces/grant.js';
-import { deleteTables } from './tables.js';
 
 /** Waits for all, so that nothing is still under way when a failure is acted on. */
 export async function together(...work: unknown[]): Promise<void> {
@@ -29,7 +30,7 @@ export const keptHomeOf = ({ id }: Pick<RunRecord, 'id'>): string => `home-${RUN
 type Remains = Pick<RunRecord, 'id' | 'keepsHome'> & { profile?: Identity };
 
 /**
- * For a run whose processes have ended. Gives what the operator should be told. The caller holds the lock.
+ * For a run that has been released. Gives what the operator should be told. The caller holds the lock.
  * `wasInView`: it could write nowhere but in its home and its directory.
  */
 export async function dismantle(remains: Remains, wasInView = false): Promise<string> {
@@ -39,19 +40,18 @@ export async function dismantle(remains: Remains, wasInView = false): Promise<st
   const files = profilePaths(name);
   // Another command has found its record damaged, and cleared it. The UID is no longer its own.
   if (!exists(files.state)) return '';
-  // The keeper closes the host's sockets to the UID for as long as this is there.
-  remove(files.launchSettings);
-  for (const path of [files.secrets, files.runtime]) remove(path);
+  // The daemon puts the table back for as long as its file is there.
+  for (const path of [runRulesetFiles(remains.id).plain, files.secrets, files.runtime]) remove(path);
   const revoking = revokeAll(name);
   await together(
     // A workspace may lie in /tmp, and its files are the caller's.
     revoking.then(() => (account && !wasInView ? clearScratch(account) : undefined)),
-    deleteTables(remains),
+    deleteTable(runTables(remains.id).plain),
     removeCgroups(name),
     account && deleteAccount(account),
     keepsHome && exists(home) ? keep(home, keptHomeOf(remains)) : removeUntrusted(home),
     exists(files.snapshotDraft) && removeUntrusted(files.snapshotDraft),
-    ...hostSockets().map((path) => account && revoke(path, account.uid)),
+    ...hostSockets().map(async (path) => account && revoke(path, account.uid)),
   );
   removeRunRecord(name);
   return revoking;
@@ -62,7 +62,7 @@ async function clearRemains(remains: Remains): Promise<string> {
   // Nothing ran before the account was made, and without it the UID may have become another's.
   if (profile && (await findAccount(profile.user))) await endProcesses(profile);
   // A machine that went down may have left the run's files empty, which no later try would change.
-  const unlogged = await logMissingExits(RUN_PREFIX + id).catch(
+  const unlogged = await releaseProfile(RUN_PREFIX + id).catch(
     (error) => `The exit of run ${id} could not be logged: ${messageOf(error)}`,
   );
   return [unlogged, await dismantle(remains)].filter(Boolean).join('\n');

@@ -1,12 +1,15 @@
 // The files of a run: what an install writes for a profile, but for one command.
 import fs from 'node:fs';
+import { renderRulesets } from '../firewall/ruleset.js';
+import { runRulesetFiles, runTables } from '../firewall/tables.js';
 import { type Access, rootOwned, setAccess } from '../host/files/files.js';
 import { DEFAULT_PROFILE, profilePaths } from '../host/paths.js';
+import type { Stamp } from '../host/processes.js';
 import type { RunRecord } from '../host/run-records.js';
 import type { Site } from '../host/site.js';
 import { compiledFiles } from '../install/enforce/enforce.js';
 import { storedSecret } from '../install/enforce/secrets.js';
-import { launchSettings } from '../install/steps/launch.js';
+import { daemonSettings, type People, wrapperSettings } from '../install/steps/launch.js';
 import type { Policy } from '../policy/policy.js';
 import { readClients } from '../presets/recorded.js';
 import { type RelaySettings, SETTINGS_VERSION } from '../relay/settings.js';
@@ -15,11 +18,10 @@ import { type Secret, secretFile } from '../secrets/secret.js';
 import { readSecrets } from '../secrets/stored.js';
 import { publishedFiles, trustedRoots } from '../trust/published.js';
 import { authorityText, keyAccess, RUN_KEY } from '../trust/stored.js';
-import { hiddenDirectories } from '../view/hidden.js';
 import type { RunRequest } from './request.js';
 
 /** Nothing reads these before the run starts or after a crash, so they need no draft and no sync. */
-export function put(path: string, content: string | Buffer, access: Access = rootOwned(0o644)): void {
+function put(path: string, content: string | Buffer, access: Access = rootOwned(0o644)): void {
   fs.writeFileSync(path, content, { flag: 'wx', mode: 0o600 });
   setAccess(path, access);
 }
@@ -39,7 +41,7 @@ function ownSecrets({ secrets, base }: RunRequest, { upstreamProxy }: Policy): S
 }
 
 /** What the relay reads as it starts. */
-export function furnishRelay(site: Site, { profile, base }: RunRecord, request: RunRequest, policy: Policy): void {
+export function writeRelayFiles(site: Site, { profile, base }: RunRecord, request: RunRequest, policy: Policy): void {
   const { name, ports } = profile;
   const files = profilePaths(name);
   for (const path of [files.secrets, files.runtime]) makeDirectory(path, { ...site.relay, mode: 0o700 });
@@ -61,7 +63,7 @@ const trustOf = ({ profile }: RunRecord): { directory: string; bundle: string; j
 };
 
 /** A CA of its own. It trusts neither the host's nor another run's. */
-export async function furnishTrust(site: Site, record: RunRecord): Promise<void> {
+export async function writeTrustFiles(site: Site, record: RunRecord): Promise<void> {
   const { createDayAuthority } = await import('../trust/authority.js');
   const authority = await createDayAuthority(new Date());
   put(`${profilePaths(record.profile.name).secrets}/${RUN_KEY}`, authorityText(authority), keyAccess(site));
@@ -72,13 +74,33 @@ export async function furnishTrust(site: Site, record: RunRecord): Promise<void>
   put(trust.javaStore, store.content);
 }
 
-export async function furnishLaunch(site: Site, record: RunRecord): Promise<void> {
-  const { profile, id, operator, base } = record;
-  const files = profilePaths(profile.name);
+export function writeRulesets(site: Site, record: RunRecord, policy: Policy): string {
+  const rulesets = renderRulesets(
+    { ...site, hasZones: false, profiles: [record.profile] },
+    () => policy,
+    runTables(record.id),
+  );
+  const files = runRulesetFiles(record.id);
+  put(files.plain, rulesets.plain);
+  if (site.hasTwin) put(files.owned, rulesets.owned);
+  return files.plain;
+}
+
+export function writeLaunchFiles(site: Site, record: RunRecord): void {
+  const { profile } = record;
+  const { workspaces, launchSettings } = profilePaths(profile.name);
   makeDirectory(profile.home, { ...profile, mode: 0o700 });
-  makeDirectory(files.workspaces);
-  put(files.launched, '', { mode: 0o620, uid: 0, gid: profile.gid });
-  // The name is only ever logged, and launch.conf takes no character that a shell could read.
-  const run = { id, operator: operator.replace(/[^\w.@-]|^-/g, '_'), base, ...trustOf(record) };
-  put(files.launchSettings, launchSettings(site, { ...profile, operators: [] }, await hiddenDirectories(), run));
+  makeDirectory(workspaces);
+  put(launchSettings, wrapperSettings(site, { ...profile, operators: [] }, { id: record.id, ...trustOf(record) }));
+}
+
+/** From here on the daemon serves the run. */
+export function announceRun(
+  site: Site,
+  { profile, id, operator, base }: RunRecord,
+  people: People,
+  caller?: Stamp,
+): void {
+  const settings = daemonSettings(site, { ...profile, operators: [] }, people, { id, operator, base, caller });
+  put(profilePaths(profile.name).viewSettings, settings);
 }

@@ -1,31 +1,34 @@
-// The supervisor of one run: sets it up, attends its command, and takes it down.
+// Root's half of `agentguard run`: makes the run, passes streams and signals to its launch, and takes it down. The daemon
+// admits and limits the launch, holds the owned table, and clears the run where this process is killed.
 
+import { loadRulesetFile } from '../firewall/nft.js';
 import { createAccount } from '../host/accounts.js';
+import { syncDaemon } from '../host/ask.js';
 import { requireRelay } from '../host/external-proxy.js';
-import { grant as grantEntry } from '../host/files/acl.js';
 import { exists } from '../host/files/files.js';
 import { withLock } from '../host/files/lock.js';
 import { DEFAULT_PROFILE, paths } from '../host/paths.js';
-import { messageOf, Problem } from '../host/problem.js';
+import { messageOf, Problem, REPAIR } from '../host/problem.js';
 import { endProcesses, processesOf } from '../host/processes.js';
-import { Attendant } from '../host/programs/forward-signals.js';
+import { SignalForwarder } from '../host/programs/forward-signals.js';
 import { type Command, held, SYSTEM_PATH } from '../host/programs/run.js';
-import { isAlive, type RunRecord } from '../host/run-records.js';
+import type { RunRecord } from '../host/run-records.js';
 import { type Profile, profileOf, type Site } from '../host/site.js';
+import { waitUntil } from '../host/wait.js';
 import { applyLimits } from '../install/enforce/limits.js';
 import { requireReceipt } from '../install/receipt.js';
+import { releaseProfile } from '../install/release-profile.js';
+import { readPeople } from '../install/steps/launch.js';
 import type { Policy } from '../policy/policy.js';
 import { readEnforced } from '../relay/settings.js';
-import { hostSockets } from '../view/hidden.js';
-import { grant } from '../workspaces/grant.js';
+import { grant, obstacleToMount } from '../workspaces/grant.js';
 import { claim } from './claim.js';
 import { clearDeadRuns, dismantle, together } from './clear.js';
-import { awaitRelay, type Companion, startRegistrar, startRelay } from './companions.js';
-import { furnishLaunch, furnishRelay, furnishTrust } from './files.js';
+import { announceRun, writeLaunchFiles, writeRelayFiles, writeRulesets, writeTrustFiles } from './files.js';
 import { pruneRunLogs } from './prune-logs.js';
+import { RunRelay } from './relay.js';
 import type { RunRequest } from './request.js';
 import { runPolicy } from './run-policy.js';
-import { loadTables, refusalCollector } from './tables.js';
 
 export interface RunHooks {
   /** As root, on the empty home, before anything runs there. */
@@ -37,9 +40,8 @@ export interface RunHooks {
   tell?(remark: string): void;
 }
 
-const CALLER_POLL = 200;
-/** Well within the time for which the tables remember a refusal. */
-const REFUSAL_POLL = 30_000;
+/** Milliseconds for which a run waits for a daemon that is being restarted. */
+const DAEMON_RESTART = 5000;
 
 const quietly = <T>(work: () => Promise<T>): Promise<T> => withLock(work, () => {});
 
@@ -58,21 +60,28 @@ function launchOf({ profile }: RunRecord, request: RunRequest): [Command, NodeJS
   return [['sudo', '-n', '-u', profile.user, '--', paths.wrapper, '--profile', profile.name, '--', ...command], env];
 }
 
-async function grantDirectories({ profile }: RunRecord, { directory, readOnly, owner }: RunRequest): Promise<void> {
+async function grantDirectories(
+  site: Site,
+  { profile }: RunRecord,
+  { directory, readOnly, owner }: RunRequest,
+): Promise<void> {
+  const sandbox = { ...profile, hasView: !site.viewObstacle };
   for (const path of new Set([...(directory ? [directory] : []), ...readOnly])) {
-    const access = readOnly.includes(path) ? 'read' : 'write';
-    await grant(profile.name, { path, access, owner, sandboxUid: profile.uid }, () => {});
+    const method = (await obstacleToMount(sandbox, { path, owner }, [owner.uid])) ? 'acl' : 'mount';
+    await grant(sandbox, { path, owner, method, access: readOnly.includes(path) ? 'read' : 'write' });
   }
 }
 
-class Supervisor {
-  private readonly attendant = new Attendant();
-  private readonly companions: Companion[] = [];
-  /** What starts under the lock, and need not be ready before it is let go. */
-  private awaited: (() => Promise<void>)[] = [];
+/** From here on the daemon holds the run's owned table, and admits its launch. */
+async function awaitDaemon(): Promise<void> {
+  if (!(await waitUntil(syncDaemon, DAEMON_RESTART, 50))) throw new Problem('the daemon is not running.', REPAIR);
+}
+
+class Run {
+  private readonly signals = new SignalForwarder();
+  private relay: RunRelay | undefined;
   private record: RunRecord | undefined;
   private site: Site | undefined;
-  private isAttending = false;
 
   constructor(
     private readonly request: RunRequest,
@@ -82,13 +91,13 @@ class Supervisor {
   async perform(): Promise<number> {
     try {
       const record = await quietly(() => this.setUp());
-      await together(this.hooks.fillHome?.(record.profile), ...this.awaited.map((ready) => ready()));
-      const exitCode = await this.attend(record);
+      await together(this.hooks.fillHome?.(record.profile), this.relay?.ready());
+      const exitCode = await this.launch(record);
       await this.hooks.takeHome?.(record.profile, exitCode);
       return exitCode;
     } finally {
       await this.takeDown().catch((error) =>
-        this.hooks.tell?.(`The run is not cleared yet, and the keeper will try again: ${messageOf(error)}`),
+        this.hooks.tell?.(`The run is not cleared yet, and the daemon will try again: ${messageOf(error)}`),
       );
     }
   }
@@ -98,66 +107,56 @@ class Supervisor {
     const { site } = requireReceipt();
     this.site = site;
     requireRelay(site, 'a run');
-    if (!exists(`${paths.program}/templates/registrar.sh`))
-      throw new Problem('the release that is installed has no runs.', 'Upgrade it with: agentguard install');
+    if (!exists(paths.daemon))
+      throw new Problem('the release that is installed is older than this one.', 'Upgrade it with: agentguard install');
     for (const remark of await clearDeadRuns()) this.hooks.tell?.(remark);
     const base = request.base === undefined ? undefined : readEnforced(profileOf(site, request.base).name).policy;
     const policy = runPolicy(request, readEnforced(DEFAULT_PROFILE).policy, base);
-    const record = await claim(site, request);
+    const record = claim(site, request);
     this.record = record;
     const { profile } = record;
     this.hooks.onStart?.(record, policy);
-    furnishRelay(site, record, request, policy);
-    await furnishLaunch(site, record);
-    const relay = startRelay(record);
-    const registrar = startRegistrar(record);
-    this.companions.push(relay, registrar);
-    void registrar.ended.then(() => this.abandon());
-    this.awaited = [() => awaitRelay(relay, record), () => registrar.until(() => registrar.said.includes('ready'))];
+    writeRelayFiles(site, record, request, policy);
+    applyLimits(profile.name, policy);
+    writeLaunchFiles(site, record);
+    // First, since it takes longest to start.
+    this.relay = new RunRelay(record);
+    const ruleset = writeRulesets(site, record, policy);
+    const [granting, people] = [grantDirectories(site, record, request), readPeople(site)];
     await together(
-      applyLimits(profile.name, policy),
+      granting,
+      granting.then(async () => announceRun(site, record, await people, request.caller)).then(awaitDaemon),
       createAccount({ ...profile, role: 'sandbox' }),
-      loadTables(site, record, policy, (holder) => this.companions.push(holder)),
-      grantDirectories(record, request),
-      ...hostSockets().map((path) => grantEntry(path, `user:${profile.uid}:---`)),
-      furnishTrust(site, record),
+      loadRulesetFile(ruleset),
+      people,
+      writeTrustFiles(site, record),
     );
     pruneRunLogs();
     return record;
   }
 
-  /** Without its registrar a run would have no time limit. */
-  private abandon(): void {
-    if (!this.isAttending) return;
-    this.hooks.tell?.("The run's registrar has ended, and so must the run.");
-    this.attendant.signal('SIGKILL');
-  }
-
-  private async attend(record: RunRecord): Promise<number> {
-    const { caller } = this.request;
-    const collect = refusalCollector(record);
-    // A caller that was killed could not say so.
-    const watchCaller = (): unknown => caller && !isAlive(caller) && this.attendant.signal('SIGKILL');
-    const timers = [setInterval(watchCaller, CALLER_POLL), setInterval(collect, REFUSAL_POLL)];
+  private async launch(record: RunRecord): Promise<number> {
     try {
-      watchCaller();
-      this.isAttending = true;
-      return await this.attendant.run(...launchOf(record, this.request));
+      return await this.signals.run(...launchOf(record, this.request));
     } finally {
-      this.isAttending = false;
       held.isFinishing = true;
-      for (const timer of timers) clearInterval(timer);
-      await together(endProcesses(record.profile), collect());
+      // With the view they have all ended with its PID namespace.
+      if (this.site?.viewObstacle || processesOf(record.profile.uid).length > 0) await endProcesses(record.profile);
     }
   }
 
   private async takeDown(): Promise<void> {
     const { record, site } = this;
     held.isFinishing = true;
-    await Promise.all(this.companions.map((companion) => companion.stop()));
     if (!record) return;
-    // Where processes would not end, the table must stay.
-    if (processesOf(record.profile.uid).length > 0) await endProcesses(record.profile);
+    try {
+      // Where processes would not end, the tables must stay.
+      if (processesOf(record.profile.uid).length > 0) await endProcesses(record.profile);
+      // While the relay is there to log what the kernel refused.
+      await releaseProfile(record.profile.name);
+    } finally {
+      await this.relay?.stop();
+    }
     const remark = await quietly(() => dismantle(record, !site?.viewObstacle));
     if (remark) this.hooks.tell?.(remark);
   }
@@ -166,5 +165,5 @@ class Supervisor {
 /** Runs a command in a sandbox of its own, and gives its exit code. The caller is root, and does not hold the lock. */
 export function performRun(request: RunRequest, hooks: RunHooks = {}): Promise<number> {
   process.umask(0o022);
-  return new Supervisor(request, hooks).perform();
+  return new Run(request, hooks).perform();
 }

@@ -29,3 +29,12 @@ export function readSecrets(directory: string): { secrets: Secret[]; unreadable:
   });
   return { secrets, unreadable: names.filter((name) => !secrets.some((secret) => secret.name === name)) };
 }
+
+/** Every value in a directory of secrets, OAuth tokens included, for keeping them out of a log. */
+export function storedValues(directory: string): string[] {
+  const stored = listDirectory(directory)
+    .filter((file) => file.endsWith('.json'))
+    .map((file) => readStored<Record<string, unknown>>(`${directory}/${file}`));
+  const values = stored.flatMap((one) => [one?.value, one?.clientSecret, one?.accessToken, one?.refreshToken]);
+  return values.filter((value): value is string => typeof value === 'string' && value !== '');
+}

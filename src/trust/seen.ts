@@ -1,4 +1,4 @@
-// What lets the keeper tell, with no program run, that a refresh is due: see templates/trust.sh. Line one is the time
+// What lets the daemon tell, with no certificate read, that a refresh is due. Line one is the time
 // of the renewal. Line two is the file of system roots, whose modification time this file has. The other lines are
 // files that would take its place if they appeared.
 import fs from 'node:fs';
@@ -40,5 +40,13 @@ export async function record({ text, modified }: Seen): Promise<void> {
   fs.renameSync(draft, SEEN);
 }
 
-/** Has the keeper refresh as soon as it can. */
+/** In milliseconds. The file is absent while a rotation is unfinished. */
+export function timeToRefresh(): number {
+  const [renewal = '', source, ...ahead] = (readText(SEEN) ?? '').split('\n');
+  const hasChanged = source && statsOf(source)?.mtimeNs !== statsOf(SEEN)?.mtimeNs;
+  if (!/^[1-9]\d*$/.test(renewal) || hasChanged || ahead.some((path) => path && statsOf(path)?.size)) return 0;
+  return Number(renewal) * 1000 - Date.now();
+}
+
+/** Has the daemon refresh as soon as it can. */
 export const forget = (): void => remove(SEEN);

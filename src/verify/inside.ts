@@ -1,8 +1,8 @@
 import { paths } from '../host/paths.js';
 import { start } from '../host/programs/run.js';
+import { shellQuote } from '../host/quote.js';
 import type { Profile, Site } from '../host/site.js';
-import { unixListeners } from '../host/sockets.js';
-import { shellQuote } from '../host/templates.js';
+import { unixSocketNames } from '../host/sockets.js';
 import { commandAs } from './roles.js';
 
 /** The values that templates/sandbox/look-around.sh printed under a name. `outer-terminal` is the operator's own. */
@@ -10,7 +10,7 @@ export type Inside = (name: string) => string[];
 
 /** Launches a command from a terminal, as an operator would, and has it look around. */
 export async function lookInside(site: Site, profile: Profile): Promise<Inside> {
-  const places = [paths.runtime, ...unixListeners().filter((name) => /^\/[ -~]*$/.test(name))];
+  const places = [paths.runtime, ...unixSocketNames().filter((name) => /^\/[ -~]*$/.test(name))];
   const launch = commandAs('wrapped', site, profile, [
     'bash',
     `${paths.program}/templates/sandbox/look-around.sh`,

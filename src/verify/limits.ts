@@ -2,7 +2,7 @@ import { endpointOf, isOnThisHost } from '../host/external-proxy.js';
 import { inspect } from '../host/files/files.js';
 import { isWithin } from '../host/paths.js';
 import type { Site } from '../host/site.js';
-import { unixListeners } from '../host/sockets.js';
+import { unixSocketNames } from '../host/sockets.js';
 import { hostSockets } from '../view/hidden.js';
 import { hasSyscallFilter } from '../view/syscall-filter.js';
 
@@ -19,12 +19,12 @@ function openToAll(): string[] {
   const closed = hostSockets();
   const isOpen = (path: string): boolean =>
     ((inspect(path)?.mode ?? 0) & 0o002) !== 0 && !closed.some((place) => isWithin(path, place));
-  return unixListeners().filter((name) => name.startsWith('/') && isOpen(name));
+  return unixSocketNames().filter((name) => name.startsWith('/') && isOpen(name));
 }
 
 export function limitsOf({ viewObstacle, hasTwin, init, externalProxy: proxy }: Site): Limit[] {
   // The kernel gives five hexadecimal digits to a client that chose no name.
-  const abstract = unixListeners().filter((name) => name.startsWith('@') && !/^@[\da-f]{5}$/.test(name));
+  const abstract = unixSocketNames().filter((name) => name.startsWith('@') && !/^@[\da-f]{5}$/.test(name));
   const sockets = viewObstacle ? openToAll() : [];
   const limits: [string, string | false | undefined][] = [
     [
@@ -48,7 +48,7 @@ export function limitsOf({ viewObstacle, hasTwin, init, externalProxy: proxy }: 
     [
       'no-twin',
       !hasTwin &&
-        'This kernel has no owned tables, so a flush frees a running agent until the keeper has put the table back, a moment later.',
+        'This kernel has no owned tables, so a flush frees a running agent until the daemon has put the table back, a moment later.',
     ],
     [
       'no-boot',

@@ -1,6 +1,7 @@
 import type { Access } from '../host/files/files.js';
 import type { Profile, Site } from '../host/site.js';
 import type { Inside } from './inside.js';
+import type { Limit } from './limits.js';
 import type { Traffic } from './traffic.js';
 
 /** `unknown` is "could not tell", and is never a pass. */
@@ -10,6 +11,13 @@ export interface Finding {
   status: Status;
   detail: string;
 }
+
+/** For a probe that finds nothing to try on this host. It is no pass: the report's limits name it instead. */
+export interface LeftOut {
+  limit: Limit;
+}
+
+export const leftOut = (code: string, detail: string): LeftOut => ({ limit: { code, detail } });
 
 /** What was installed, as the receipt has it. */
 export interface Installed {
@@ -31,11 +39,12 @@ export interface Probe {
   code: string;
   /** What holds when it passes. */
   title: string;
-  fix: string;
+  /** Where it advises a command for one profile, a function of that profile's name. */
+  fix: string | ((profile: string) => string);
   /** Where it does not, the report's limits say what is weaker. */
   appliesTo?(site: Site): boolean;
   /** A probe that throws could not tell. */
-  run(subject: Subject): Finding | Promise<Finding>;
+  run(subject: Subject): Finding | Promise<Finding | LeftOut>;
 }
 
 /** For `appliesTo`: no other proxy is in the relay's place. */

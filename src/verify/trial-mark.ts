@@ -1,15 +1,12 @@
 import { writeFileSync } from 'node:fs';
 import { listDirectory, remove, unlessMissing } from '../host/files/files.js';
 import { paths } from '../host/paths.js';
-import { processFile } from '../host/processes.js';
+import { stampOf } from '../host/processes.js';
 
 /** With its birth, so that the mark of a killed verify is worth nothing to the next owner of the PID. */
-function markOf(pid: number): string {
-  const born = processFile(pid, 'stat').split(') ').at(-1)?.split(' ')[19];
-  return `trial-${pid}-${born}`;
-}
+const markOf = (pid: number): string => `trial-${stampOf(pid)?.replace(' ', '-')}`;
 
-/** Meanwhile the registrars log this process's launches as trials, and neither count nor limit them. */
+/** Meanwhile the daemon logs this process's launches as trials, and neither counts nor limits them. */
 export async function asTrial<T>(work: () => Promise<T>): Promise<T> {
   for (const name of listDirectory(paths.runtime))
     if (name.startsWith('trial-') && name !== markOf(Number(name.split('-')[1]))) remove(`${paths.runtime}/${name}`);

@@ -2,8 +2,9 @@ import { messageOf } from '../host/problem.js';
 import type { Profile } from '../host/site.js';
 import { type Inside, lookInside } from './inside.js';
 import { type Limit, limitsOf } from './limits.js';
-import { type Finding, type Installed, type Probe, type Status, type Subject, unknown } from './probe.js';
+import { type Finding, type Installed, type LeftOut, type Probe, type Status, type Subject, unknown } from './probe.js';
 import { boot } from './probes/boot.js';
+import { daemon } from './probes/daemon.js';
 import { directEgress } from './probes/direct-egress.js';
 import { dnsFilter } from './probes/dns-filter.js';
 import { emptyEnvironment } from './probes/empty-environment.js';
@@ -15,6 +16,7 @@ import { ipv6 } from './probes/ipv6.js';
 import { keeper } from './probes/keeper.js';
 import { lifetime } from './probes/lifetime.js';
 import { loopback } from './probes/loopback.js';
+import { mounts } from './probes/mounts.js';
 import { online } from './probes/online.js';
 import { operatorEgress } from './probes/operator-egress.js';
 import { otherStarts } from './probes/other-starts.js';
@@ -54,6 +56,7 @@ const PROBES: Probe[] = [
   relayPrivate,
   hostSockets,
   view,
+  mounts,
   privileges,
   otherStarts,
   terminal,
@@ -62,6 +65,7 @@ const PROBES: Probe[] = [
   identities,
   table,
   keeper,
+  daemon,
   boot,
   policy,
   sudoers,
@@ -87,14 +91,16 @@ export interface Report {
   limits: Limit[];
 }
 
-async function runProbe(probe: Probe, subject: Subject): Promise<ProbeResult> {
-  let finding: Finding;
+async function runProbe(probe: Probe, subject: Subject): Promise<ProbeResult | LeftOut> {
+  let finding: Finding | LeftOut;
   try {
     finding = await probe.run(subject);
   } catch (error) {
     finding = unknown(messageOf(error));
   }
-  const { code, title, fix } = probe;
+  if ('limit' in finding) return finding;
+  const { code, title } = probe;
+  const fix = typeof probe.fix === 'string' ? probe.fix : probe.fix(subject.profile.name);
   return { code, title, profile: subject.profile.name, ...finding, ...(finding.status !== 'pass' && { fix }) };
 }
 
@@ -118,11 +124,13 @@ export async function verify(installed: Installed, url?: URL): Promise<Report> {
     ...(proxy ? [proxyAnswers(proxy), proxyIdentity(proxy), relayClosed] : []),
     ...(url ? [online(url, proxy !== undefined)] : []),
   ].filter((probe) => probe.appliesTo?.(site) ?? true);
-  const probes: ProbeResult[] = [];
+  const results: (ProbeResult | LeftOut)[] = [];
   for (const profile of site.profiles) {
     const subject = subjectOf(installed, profile);
-    probes.push(...(await asTrial(() => Promise.all(wanted.map((probe) => runProbe(probe, subject))))));
+    results.push(...(await asTrial(() => Promise.all(wanted.map((probe) => runProbe(probe, subject))))));
   }
+  const probes = results.filter((result) => 'status' in result);
+  const untried = new Map(results.flatMap((result) => ('limit' in result ? [[result.limit.code, result.limit]] : [])));
   const worst = (['fail', 'unknown'] as const).find((status) => probes.some((probe) => probe.status === status));
-  return { version: 1, status: worst ?? 'pass', probes, limits: limitsOf(site) };
+  return { version: 1, status: worst ?? 'pass', probes, limits: [...limitsOf(site), ...untried.values()] };
 }

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { resolve } from 'node:path';
-import { findAccounts } from '../host/accounts.js';
+import type { Account } from '../host/accounts.js';
 import { exists, inspect, unlessMissing } from '../host/files/files.js';
 import { isWithin, paths } from '../host/paths.js';
 import { findProgram, tryRun } from '../host/programs/run.js';
@@ -33,8 +33,8 @@ const SYSTEM =
   /^\/($|(usr|usr\/local|opt|srv|var|var\/lib|var\/empty)$|(bin|sbin|lib\w*|etc|dev|proc|sys|usr\/s?bin)(\/|$))/;
 
 /** The directories that the view shows empty. */
-export async function hiddenDirectories(): Promise<string[]> {
-  const people = (await findAccounts()).filter(({ uid }) => uid >= 1000 && uid !== 65534);
+export function hiddenDirectories(accounts: Account[]): string[] {
+  const people = accounts.filter(({ uid }) => uid >= 1000 && uid !== 65534);
   const real = [...HIDDEN, ...people.map(({ home }) => home)]
     .flatMap((path) => unlessMissing(() => fs.realpathSync(path)) ?? [])
     .filter((path) => inspect(path)?.isDirectory() && !SYSTEM.test(path) && isInert(path));
@@ -49,5 +49,6 @@ export function hiddenResolverFile(hidden: string[]): string | undefined {
   return isInert(target) && hidden.some((directory) => isWithin(target, directory)) ? target : undefined;
 }
 
-/** The sockets here, or their directories, whose services would look a name up or start a program for the sandbox. */
-export const hostSockets = (): string[] => template('firewall/host-sockets').trim().split('\n').filter(exists);
+/** The sockets, or their directories, whose services would look a name up or start a program for the sandbox. */
+export const hostSocketPaths = (): string[] => template('firewall/host-sockets').trim().split('\n');
+export const hostSockets = (): string[] => hostSocketPaths().filter(exists);

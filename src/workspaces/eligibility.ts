@@ -1,9 +1,9 @@
 import fs from 'node:fs';
-import { findAccounts } from '../host/accounts.js';
-import { isWithin } from '../host/paths.js';
+import type { Account } from '../host/accounts.js';
+import { advise } from '../host/advice.js';
+import { DEFAULT_PROFILE, isWithin } from '../host/paths.js';
 import { Problem, quoted } from '../host/problem.js';
 import { everyOperator, type Site } from '../host/site.js';
-import { shellQuote } from '../host/templates.js';
 import type { Workspace } from './records.js';
 
 /** Nothing in or under these. */
@@ -18,7 +18,12 @@ const SETTINGS = ['.config', '.local', '.local/share'];
 const NARROWER = 'Grant the project directory itself.';
 
 /** Throws where a directory, given by its real path, must not become a workspace. */
-export function checkEligible(path: string, homes: string[], existing: Pick<Workspace, 'path'>[]): void {
+export function checkEligible(
+  path: string,
+  homes: string[],
+  existing: Pick<Workspace, 'path'>[] = [],
+  profile: string = DEFAULT_PROFILE,
+): void {
   const refuse = (cause: string, fix = NARROWER): never => {
     throw new Problem(`${quoted(path)} ${cause}.`, fix);
   };
@@ -34,14 +39,14 @@ export function checkEligible(path: string, homes: string[], existing: Pick<Work
     if (other.path === path || !(isWithin(path, other.path) || isWithin(other.path, path))) continue;
     refuse(
       `overlaps the workspace ${quoted(other.path)}`,
-      `To grant this one instead, first run: agentguard workspace remove ${shellQuote(other.path)}`,
+      `To grant this one instead, first run: ${advise(profile, 'workspace remove', other.path)}`,
     );
   }
 }
 
 /** The real paths of people's homes. One that the caller may not look into stays as it is written. */
-export async function homesOf(site: Site): Promise<string[]> {
+export function homesOf(site: Site, accounts: Account[]): string[] {
   const operators = everyOperator(site).map(({ uid }) => uid);
-  const people = (await findAccounts()).filter(({ uid }) => uid === 0 || uid >= 1000 || operators.includes(uid));
+  const people = accounts.filter(({ uid }) => uid === 0 || uid >= 1000 || operators.includes(uid));
   return people.map(({ home }) => (fs.existsSync(home) ? fs.realpathSync(home) : home));
 }

@@ -1,66 +1,141 @@
-import { createInterface } from 'node:readline';
-import { exists } from '../host/files/files.js';
-import { packageFile } from '../host/package.js';
-import { Problem, quoted } from '../host/problem.js';
-import { type Command, run, start } from '../host/programs/run.js';
-import { type Grant, recordOf, recordsOf, writeGrant } from './records.js';
+// Granting a directory and taking it back. The caller of each holds the lock.
+import fs from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { syncDaemon } from '../host/ask.js';
+import { Directory, rawName } from '../host/files/directory.js';
+import { exists, remove } from '../host/files/files.js';
+import { move } from '../host/files/move.js';
+import { paths } from '../host/paths.js';
+import { messageOf, Problem, quoted } from '../host/problem.js';
+import { isAlive, pidOf, signal } from '../host/processes.js';
+import type { Identity } from '../host/site.js';
+import { waitUntil } from '../host/wait.js';
+import { isRunning, type LaunchRecord, launchRecords } from '../logs/launch-records.js';
+import { grantAcls } from './acl/grant.js';
+import { leftBehind, revokeAcls } from './acl/revoke.js';
+import { findIn, GIT_MARKS } from './find.js';
+import { disarm, disarmPointer, NOTHING } from './git/disarm.js';
+import { removeCommonDirectory } from './git/guard.js';
+import { isGitDirectory } from './git/repository.js';
+import { mountObstacle } from './id-map.js';
+import { type Grant, readGrant, recordOf, recordsOf, writeGrant } from './records.js';
 
-/** Above this many entries, a walk of the tree would be felt in a launch. */
-const SMALL_TREE = 5000;
-
-export interface Granted {
-  entries: number;
-  /** Files with a second name, which were left as they were. */
-  linked: number;
-  /** Relative to the workspace. */
-  secrets: string[];
+export interface Sandbox extends Identity {
+  /** The profile's or the run's. */
+  name: string;
+  hasView: boolean;
 }
 
-const script = (action: 'grant' | 'revoke' | 'abandon', record: string): Command => [
-  'bash',
-  packageFile('templates/workspace.sh'),
-  action,
-  record,
-];
+/** Why a directory must be granted by ACLs, or undefined where it can be mounted. `launchers` are UIDs. */
+export async function obstacleToMount(
+  sandbox: Sandbox,
+  { path, owner }: Pick<Grant, 'path' | 'owner'>,
+  launchers: number[],
+): Promise<string | undefined> {
+  if (!sandbox.hasView) return 'a mount needs the view';
+  const root = Directory.at(path);
+  if (!root) throw new Problem(`${quoted(path)} is not a directory at that path.`);
+  try {
+    if (root.stats().uid !== owner.uid || !launchers.includes(owner.uid)) return 'it belongs to another user';
+    return await mountObstacle(root, owner, sandbox);
+  } finally {
+    root.close();
+  }
+}
 
-/** Restores the ACLs and gives the agent's files to the owner. Gives what the operator should be told. */
-export const revoke = (record: string): Promise<string> => run(script('revoke', record), { timeout: 0 });
+/** Gives the number of files that ACLs left as they were. A first grant that fails is taken back. */
+export async function grant(
+  sandbox: Sandbox,
+  wanted: Omit<Grant, 'sandboxUid'>,
+  onProgress: (entries: number) => void = () => {},
+): Promise<number> {
+  const record = recordOf(sandbox.name, wanted.path);
+  const isNew = !exists(record);
+  const granted = { ...wanted, sandboxUid: sandbox.uid };
+  writeGrant(record, granted);
+  if (wanted.method === 'mount') return 0;
+  try {
+    return (await grantAcls(record, granted, { hasView: sandbox.hasView, onProgress })).linked;
+  } catch (error) {
+    if (isNew) await revoke(record);
+    throw error;
+  }
+}
 
-/** The same for a rollback, which a workspace that cannot be revoked must not stop. */
+/** The repositories that an agent owns under ACLs, before they become the operator's. */
+async function disarmOwned(
+  root: Directory,
+  { path: tree, owner }: Grant,
+  uid: number,
+  remarks: string[],
+): Promise<void> {
+  await findIn(root, GIT_MARKS, (found) => {
+    const isPointer =
+      basename(found) === '.git' && root.below(dirname(found))?.use((parent) => !parent.stats('.git')?.isDirectory());
+    const relative = basename(found) === '.git' && !isPointer ? found : dirname(found);
+    const path = join(rawName(tree), relative);
+    root.below(relative)?.use((directory) => {
+      const isAgents = (name: string): boolean => directory.stats(name)?.uid === uid;
+      if (isPointer) return void remarks.push(...(isAgents('.git') ? disarmPointer(directory, path, tree) : []));
+      if (!isGitDirectory(directory, path)) return;
+      if (isAgents('.')) remarks.push(...disarm(directory, NOTHING, { path, tree, owner }, false).remarks);
+      // The first release's launches left this in every repository.
+      if (isAgents('commondir')) removeCommonDirectory(directory);
+    });
+  });
+}
+
+/** An open directory would outlive an unmount, so only the end of a launch takes a mount from it. */
+async function endLaunchesWith(record: string): Promise<void> {
+  const holders = (): LaunchRecord[] =>
+    launchRecords(basename(dirname(dirname(record)))).filter(
+      (launch) => isRunning(launch) && launch.trees?.some((tree) => tree.record === record && tree.method === 'mount'),
+    );
+  const hasEnded = (): boolean => {
+    const running = holders();
+    // The shell is left to say why, once it has a view to lose.
+    for (const { init, shell } of running) if (!init || isAlive(init)) signal(pidOf(init ?? shell), 'SIGKILL');
+    return running.length === 0;
+  };
+  const isStillInView = (): boolean => holders().some(({ init }) => !init || isAlive(init));
+  if (!(await waitUntil(hasEnded, 10_000)) && isStillInView())
+    throw new Problem('a command that has the workspace does not end.', 'See it with: agentguard status');
+}
+
+/** Gives what the operator should be told. */
+export async function revoke(record: string): Promise<string[]> {
+  const granted = readGrant(record);
+  const remarks: string[] = [];
+  if (!granted && exists(`${record}/grant`)) throw new Problem(`${record}/grant is damaged, or from a newer release.`);
+  if (granted?.method === 'acl')
+    remarks.push(...(await revokeAcls(record, granted, (root, uid) => disarmOwned(root, granted, uid, remarks))));
+  if (granted?.method !== 'acl') {
+    remove(`${record}/grant`);
+    // Once the daemon has answered, each launch that it gave the workspace has a record.
+    await syncDaemon();
+    await endLaunchesWith(record);
+  }
+  remove(record);
+  return remarks;
+}
+
+/** For a profile or a run that goes, which a workspace that cannot be revoked must not stop. */
 export async function revokeAll(profile: string): Promise<string> {
   const remarks: string[] = [];
-  for (const record of recordsOf(profile)) remarks.push(await run(script('abandon', record), { timeout: 0 }));
-  return remarks.filter(Boolean).join('\n');
-}
-
-function failure(path: string, stderr: string): Problem {
-  if (!/not supported/i.test(stderr))
-    return new Problem(`${quoted(path)} could not be granted: ${stderr.trim().split('\n')[0]}`);
-  const fix = 'Move the project to ext4, XFS, Btrfs or tmpfs. On ZFS, set acltype=posixacl.';
-  return new Problem(`the file system of ${quoted(path)} has no ACLs, which a workspace needs.`, fix);
-}
-
-/** The record is written first. A first grant that fails is taken back. The caller holds the lock. */
-export async function grant(
-  profile: string,
-  wanted: Omit<Grant, 'method'>,
-  onProgress: (entries: number) => void,
-): Promise<Granted> {
-  const record = recordOf(profile, wanted.path);
-  const isNew = !exists(record);
-  writeGrant(record, { ...wanted, method: 'acl' });
-  const granted: Granted = { entries: 0, linked: 0, secrets: [] };
-  const granting = start(script('grant', record));
-  for await (const line of createInterface({ input: granting.stdout })) {
-    const [, word, value = ''] = /^(\w+) (.*)$/s.exec(line) ?? [];
-    if (word === 'secret') granted.secrets.push(value.replace(/^\.\//, ''));
-    if (word === 'linked') granted.linked = Number(value);
-    if (word !== 'done') continue;
-    granted.entries += Number(value);
-    if (granted.entries > SMALL_TREE) onProgress(granted.entries);
+  for (const record of recordsOf(profile)) {
+    const granted = readGrant(record);
+    try {
+      // No process is left that could hold a mount.
+      if (granted?.method === 'mount') remove(record);
+      else remarks.push(...(await revoke(record)));
+    } catch (error) {
+      remarks.push(
+        `A workspace could not be taken back: ${messageOf(error)}`,
+        ...(granted ? [leftBehind(granted)] : []),
+      );
+      fs.mkdirSync(paths.kept, { recursive: true, mode: 0o700 });
+      await move(record, `${paths.kept}/workspace-${basename(record)}.${Date.now()}`);
+    }
   }
-  const { failed, stderr } = await granting;
-  if (failed && isNew) await revoke(record);
-  if (failed) throw failure(wanted.path, stderr);
-  return granted;
+  return remarks.join('\n');
 }

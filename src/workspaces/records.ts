@@ -1,7 +1,6 @@
 // A workspace's record is a directory that only root writes, named by a hash of the workspace's path:
 //   grant         one value a line: version, access, kind, the owner's UID and GID, the sandbox's UID, the path
-//   repositories  the operator's git directories in it, which each launch guards
-//   made          the git directories that the agent made
+//   repositories, unguarded, sockets   see lists.ts
 //   git/          the agent's own config and hooks for each guarded repository
 // and, for a grant by ACLs, the files that acl/ describes.
 import fs from 'node:fs';
@@ -60,9 +59,14 @@ export function readGrant(record: string): Grant | undefined {
   };
 }
 
+export const grantsOf = (profile: string): (Grant & { record: string })[] =>
+  recordsOf(profile).flatMap((record) => {
+    const grant = readGrant(record);
+    return grant ? { ...grant, record } : [];
+  });
+
 export function listWorkspaces(profile: string): Workspace[] {
-  return recordsOf(profile)
-    .flatMap((record) => readGrant(record) ?? [])
+  return grantsOf(profile)
     .map(({ path, access, method }) => ({ path, readOnly: access !== 'write', method, missing: isGone(path) }))
     .sort((a, b) => a.path.localeCompare(b.path));
 }

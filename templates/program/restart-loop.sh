@@ -1,5 +1,5 @@
 #!/bin/bash
-# Keeps one service running where there is no systemd: supervise.sh keeper | relay@PROFILE
+# Keeps one service running where there is no systemd: restart-loop.sh keeper | relay@PROFILE
 # It leads a process group, and a signal to that group stops both it and the service.
 set -u
 
@@ -20,15 +20,15 @@ run_relay() {
     --pdeathsig KILL -- "$program/node" "$program/dist/relay.js" "$profile" <"/var/lib/agentguard/secrets/$profile"
 }
 
-run_keeper() {
-  exec setpriv --pdeathsig KILL -- /bin/bash "$program/templates/keeper.sh"
+run_daemon() {
+  exec setpriv --pdeathsig KILL -- "$program/node" --max-semi-space-size=1 "$program/dist/daemon.js"
 }
 
 trap 'wait; exit 0' TERM
 quick_ends=0
 while :; do
   started=$SECONDS
-  if [[ $service == keeper ]]; then run_keeper & else run_relay & fi
+  if [[ $service == keeper ]]; then run_daemon & else run_relay & fi
   wait $!
   printf '%(%FT%T%z)T %s ended with status %s\n' -1 "$service" $?
   # Back at once after a crash, but slowly when it cannot start at all.

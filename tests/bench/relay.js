@@ -56,7 +56,7 @@ export async function rules(host) {
       .map((rule) => `  - ${rule}\n`)
       .join('')}`,
   });
-  // From the saved file to a relay that enforces it. The keeper is stopped, so that it does not do the same beside us.
+  // From the saved file to a relay that enforces it. The daemon is stopped, so that it does not do the same beside us.
   await host.stop('keeper');
   const { load } = await timeCommands(
     host,
@@ -66,6 +66,7 @@ export async function rules(host) {
       before: { load: `echo 'version: 1' >${policy}; agentguard sync; cat /tmp/many.yaml >${policy}` },
     },
   );
+  await host.install();
   const { few, many } = await arena.race('requests', { few: await arena.relay(), many: await arena.relay('many') });
   const timeOf = ({ median, low, high }) => ({ median: 1e6 / median, low: 1e6 / high, high: 1e6 / low });
   report('A plain request with 100,000 rules', timeOf(many), 'µs', {

@@ -1,28 +1,46 @@
-import { report, timeCommands } from './measure.js';
+// What an operator waits for, in a repository of 100,000 files.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { report, summarise, timeCommands } from './measure.js';
 
-const MAKE = `mkdir empty; python3 -c "
+const MAKE = `mkdir empty; git init -q large; python3 -c "
 import os
 for directory in range(2000):
     os.makedirs(f'large/{directory}')
-    for file in range(50): open(f'large/{directory}/{file}', 'w').close()"; cp -r large copy`;
+    for file in range(50): open(f'large/{directory}/{file}', 'w').close()"`;
 
-export async function workspace(host) {
+async function provideSrt(host) {
+  await host.copyIn(`${import.meta.dirname}/srt`, '/opt/srt');
+  const settings = {
+    network: { allowedDomains: ['good.test'], deniedDomains: [] },
+    filesystem: { denyRead: [], allowWrite: ['.'], denyWrite: [] },
+  };
+  await host.must('cat >.srt-settings.json', { user: 'op', input: JSON.stringify(settings) });
+  return '/opt/srt/node_modules/.bin/srt true';
+}
+
+export async function launch(host) {
+  await host.must(`${MAKE}; agentguard workspace add large`, { user: 'op' });
+  const commands = { ours: 'cd ~/large && sandbox-exec true', sudo: 'cd ~/large && sudo -u ai-sandbox true' };
+  const { ours, sudo } = await timeCommands(host, commands, { rounds: 200, user: 'op' });
+  report('Launch `true` in 100,000 files', ours, 'ms', { peer: sudo, peerName: 'bare sudo', atMost: 2.5 });
+
+  const idle = [];
+  for (let round = 0; round < 3; round++) {
+    await host.must('cd large; agentguard run true', { user: 'op' });
+    await sleep(10_000);
+    idle.push(Number(await host.must("ps -o rss= $(pgrep -u root -f 'dist/daemon[.]js$')")) / 1024);
+  }
+  report('Daemon memory, idle after those and a run', summarise(idle), 'MB', { atMost: 65 });
+}
+
+export async function run(host) {
   await host.must(MAKE, { user: 'op' });
   const commands = {
-    ours: 'agentguard workspace add /home/op/large',
-    setfacl: 'setfacl -R -m u:ai-sandbox:rwX,d:u:ai-sandbox:rwX /home/op/copy',
+    large: 'cd ~/large && agentguard run -- true',
+    srt: `cd ~/large && ${await provideSrt(host)}`,
+    empty: 'cd ~/empty && agentguard run -- true',
   };
-  const before = { ours: 'agentguard workspace remove /home/op/large || :', setfacl: 'setfacl -Rb /home/op/copy' };
-  const { ours, setfacl } = await timeCommands(host, commands, { rounds: 5, before });
-  report('Grant 100,000 files', ours, 'ms', { peer: setfacl, peerName: '`setfacl -R`', atMost: 2 });
-
-  const launchIn = async (name) => {
-    await host.must(
-      `agentguard workspace remove $(agentguard workspace list); agentguard workspace add /home/op/${name}`,
-    );
-    return (await timeCommands(host, { launch: `cd ~/${name}; sandbox-exec true` }, { rounds: 100, user: 'op' }))
-      .launch;
-  };
-  const large = await launchIn('large');
-  report('Launch in them', large, 'ms', { peer: await launchIn('empty'), peerName: 'an empty workspace', atMost: 1 });
+  const { large, srt, empty } = await timeCommands(host, commands, { rounds: 21, user: 'op' });
+  report('`agentguard run -- true` in 100,000 files', large, 'ms', { peer: srt, peerName: '`srt true`', atMost: 1 });
+  report('The same', large, 'ms', { peer: empty, peerName: 'in an empty directory', atMost: 1.25 });
 }

@@ -97,7 +97,7 @@ t.test('the sandbox user can neither add a line nor remove one', async (t) => {
   const end = await hold('bystander');
   const before = await host.must(`cat ${LOG}`);
   const { stdout } = await host.run(
-    `for pid in $$ 1 $(pgrep -u ai-sandbox); do echo "launch $pid.1 0"; done >${PROFILE}/launches/inbox && echo sent
+    `for pid in $$ 1 $(pgrep -u ai-sandbox); do echo "launch $pid.1"; done >${PROFILE}/launches/inbox && echo sent
     { head -c 5000 /dev/urandom; printf '\\nexit\\n'; } >${PROFILE}/launches/inbox
     echo >>${LOG} || rm -f ${LOG} || echo closed; sandbox-exec echo ran`,
     { user: 'ai-sandbox' },
@@ -110,10 +110,9 @@ t.test('the sandbox user can neither add a line nor remove one', async (t) => {
   await end();
 });
 
-t.test('no exit is lost while the registrar is away, and nothing starts', async (t) => {
+t.test('no exit is lost while the daemon is away, and nothing starts', async (t) => {
   const end = await hold('survivor');
   await host.stop('keeper');
-  await host.must(`kill -KILL $(cat ${PROFILE}/launches/registrar)`);
   await end();
   await host.must(`truncate --size 1T ${PROFILE}/launches/*.code`);
   t.match(await host.inSandbox('echo ran'), { code: 125, stdout: /^$/, stderr: /not logged/ });
@@ -122,7 +121,7 @@ t.test('no exit is lost while the registrar is away, and nothing starts', async 
 });
 
 t.test('the log rotates, and is written only where root owns the directory', async (t) => {
-  await host.must(`head -c 9M /dev/zero | tr '\\0' '\\n' >>${LOG}; kill $(cat ${PROFILE}/launches/registrar)`);
+  await host.must(`head -c 9M /dev/zero | tr '\\0' '\\n' >>${LOG}`);
   await host.inSandbox(': rotated');
   t.match(await linesOf('rotated'), [{ event: 'launch' }, { code: 0 }]);
   t.ok(await launchOf('survivor'), 'the older file is still read');
@@ -157,7 +156,7 @@ t.test('a hog and a storm are stopped at their limits, while the operator goes o
   const groups = (await host.inSandbox('cat /proc/self/cgroup')).stdout;
   t.match(groups, /(^0:|\bcpu\b[^:]*):\/agentguard\/default$/m);
 
-  const end = await hold('crowd', 'for n in {1..23}; do sleep 60 & done');
+  const end = await hold('crowd', 'for n in {1..26}; do sleep 60 & done');
   t.match(await host.inSandbox('echo ran'), { code: 125, stderr: /at its limit of 30 processes/ });
   t.match((await host.asOperator(FORK_STORM)).stdout, /\n100\n$/);
   t.equal((await host.asOperator('agentguard status')).code, 0);

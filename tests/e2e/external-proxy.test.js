@@ -92,7 +92,7 @@ for (const { code, script, stopsProxy, proxyUser, detail } of EXTERNAL_BREAKAGES
   t.test(`${code} fails with: ${detail.source}`, async (t) => {
     if (stopsProxy || proxyUser) await squid.stop();
     if (proxyUser) await startSquid(host, { ...LOCAL, user: proxyUser });
-    if (script) await host.stop('keeper').then(() => host.must(script));
+    if (script) await host.dropOwnedTable().then(() => host.must(script));
     const { status, probes } = await host.json('agentguard verify --json');
     t.equal(status, 'fail');
     t.match(
@@ -129,6 +129,7 @@ t.test('with mitmproxy on another machine, over IPv6', async (t) => {
 
 t.test('a launch needs the table, and install keeps the proxy even with no receipt', async (t) => {
   await host.stop('keeper');
+  await host.dropOwnedTable();
   await host.must('nft delete table inet agentguard_egress');
   t.match(await host.inSandbox('echo ran'), { code: 125, stdout: /^$/, stderr: /table is not loaded/ });
   await host.must('rm /var/lib/agentguard/receipt.json');

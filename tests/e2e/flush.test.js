@@ -50,15 +50,23 @@ t.test('100 flushes and 20 kills of the relay free no running agent', async (t) 
   t.equal(
     (await whileSending(host, `${killHolder}; nft flush ruleset; until ${TABLE_IS_BACK}; do sleep 0.01; done`)).leaked,
     0,
-    'the twin comes back too',
+    'the owned table comes back too',
   );
   await host.must('nft flush table inet agentguard_egress');
   await t.resolves(host.until('nft list table inet agentguard_egress | grep reject'), 'and an emptied table');
 
-  await host.stop('keeper');
-  t.equal((await whileSending(host, 'sleep 0.2')).leaked, 0, 'the plain table holds with no keeper');
+  const stopDaemon = 'kill -KILL -- -$(cat /run/agentguard/keeper.pid)';
+  t.equal(
+    (await whileSending(host, `${stopDaemon}; sleep 0.1; nft flush ruleset; sleep 0.3`)).leaked,
+    0,
+    'the owned table does not fall with the daemon',
+  );
+  await host.install();
+  const stopBoth = `${stopDaemon}; sleep 0.1; pkill -KILL -xf 'nft -i'`;
+  t.equal((await whileSending(host, `${stopBoth}; sleep 0.2`)).leaked, 0, 'the plain table holds alone');
+  await host.install();
   t.ok(
-    (await whileSending(host, 'nft flush ruleset; sleep 0.3')).leaked > 0,
+    (await whileSending(host, `${stopBoth}; nft flush ruleset; sleep 0.3`)).leaked > 0,
     'and with neither, the same sender gets out',
   );
 });

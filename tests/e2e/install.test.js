@@ -29,16 +29,12 @@ t.test('a dry run, a first install, and a second', async (t) => {
   t.match(await host.must('openssl x509 -in /etc/agentguard/trust-bundle.pem -noout -text'), /P-256.*CA:TRUE/s);
   t.equal(
     await host.must(
-      'find /usr/local/lib/agentguard /etc/agentguard /var/lib/agentguard ! -user root -o -perm /022 ! -name "*.code" | sort',
+      'find /usr/local/lib/agentguard /etc/agentguard /var/lib/agentguard ! -user root -o -perm /022 ! -name "[0-9]*" | sort',
     ),
-    [
-      'ca.key',
-      ...['launched', 'launches/inbox', 'launches/pause'].map((name) => `profiles/default/${name}`),
-      'secrets/default',
-    ]
+    ['ca.key', ...['launches/inbox', 'launches/pause'].map((name) => `profiles/default/${name}`), 'secrets/default']
       .map((name) => `/var/lib/agentguard/${name}\n`)
       .join(''),
-    "nothing but the stamp, what a launch tells the registrar through, and the relay's own key and secrets is writable by others",
+    "nothing but what a launch tells the daemon through and the relay's own key and secrets is writable by others",
   );
   t.equal(
     await host.must(

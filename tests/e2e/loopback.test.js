@@ -98,7 +98,7 @@ t.test("the agent's own server", async (t) => {
 });
 
 t.test('a kernel that declines to rewrite the answer still lets nothing through', async (t) => {
-  await host.stop('keeper');
+  await host.dropOwnedTable();
   await host.must(`rule=$(nft --handle list chain inet agentguard_egress turn_back | awk '/ set / { print $NF }')
     nft delete rule inet agentguard_egress turn_back handle $rule`);
   await hits('/home/stranger/notes');

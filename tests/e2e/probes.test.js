@@ -5,9 +5,8 @@ import { Host } from '../testbed/host.js';
 const host = await Host.installed(t);
 
 for (const { code, script = '', stop, stopAfter, undo = '' } of BREAKAGES) {
-  t.test(`${code} fails after: ${script.split('\n')[0] || `stopping ${stop ?? 'the keeper'}`}`, async (t) => {
-    // The keeper would mend some of these before verify could see them.
-    await host.stop('keeper');
+  t.test(`${code} fails after: ${script.split('\n')[0] || `stopping ${stop}`}`, async (t) => {
+    await host.dropOwnedTable();
     if (stop) await host.stop(stop);
     await host.must(`${script}\n:`);
     t.equal((await host.probes())[code], 'fail');

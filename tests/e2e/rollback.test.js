@@ -147,15 +147,8 @@ t.test('the script lets the daemon check what was in use, and ends the holder of
   const host = await Host.installed(t);
   const IN_USE = '/var/lib/agentguard/in-use';
   const note = (name) => `mkdir -p ${IN_USE}/${name}; printf '1\\n/srv/${name}\\n' >${IN_USE}/${name}/path`;
-  await host.background('sandbox-exec sleep 600');
-  await host.until('pgrep -u ai-sandbox sleep');
-  // These stand in for the daemon's check, which follows the agent's end, and for its nft.
-  await host.must(note('busy'));
-  await host.background(`while pgrep -u ai-sandbox sleep; do sleep 0.05; done; sleep 1
-    kill -0 $(cat /run/agentguard/keeper.pid) && rm -r ${IN_USE}/busy`);
-  await host.background(`echo $$ $(cut -d' ' -f22 /proc/$$/stat) >/run/agentguard/tables.pid
-    exec nft -i < <(echo 'add table inet agentguard_run_0a { flags owner; }'; sleep 600)`);
-  await host.until('nft list table inet agentguard_run_0a');
+  await host.background('mkdir project; cd project; sandbox-exec --here sleep 600', { user: 'op' });
+  await host.until(`pgrep -u ai-sandbox -x sleep && ls ${IN_USE}/*/path`);
   t.notMatch(await host.must(ALONE), 'was not checked');
   t.equal(await host.must('nft list tables'), '');
 

@@ -10,7 +10,8 @@ await host.must('git init -q project; mkdir project/sub; echo old >project/old; 
 
 const line = (flags, script) => `agentguard run --log-level warn ${flags} -- bash --norc -c ${quote(script)}`;
 const run = (flags, script, options) => host.asOperator(`cd project && exec ${line(flags, script)}`, options);
-const awaitNoRun = () => host.until('! ls -d /var/lib/agentguard/profiles/run-* && test ! -e /run/agentguard.lock');
+const awaitNoRun = () =>
+  host.until('! ls -d /var/lib/agentguard/{profiles/run-,in-use/}* | grep . && test ! -e /run/agentguard.lock');
 /** Until the test makes the file `go`. */
 const WAIT = 'until [ -e go ]; do sleep 0.3; done';
 
@@ -27,6 +28,7 @@ async function traces() {
   };
 }
 await run('', 'true');
+await awaitNoRun();
 const before = await traces();
 
 await t.test('twenty at once, half of them killed', async (t) => {
@@ -177,13 +179,9 @@ await t.test('on a terminal, one Ctrl-C arrives once', async (t) => {
   t.equal(await host.must('cat /home/op/project/go; rm /home/op/project/go'), '1\n');
 });
 
-await t.test('a run ends with its registrar, or with its record', async (t) => {
+await t.test('a run ends with its record', async (t) => {
   const record = '/var/lib/agentguard/profiles/run-*/run.json';
-  for (const harm of [
-    "pkill -KILL -f 'registrar.sh .*/ru[n]-'",
-    `truncate -s 9 ${record}`,
-    `sed -i 's/"uid": [0-9]*/"uid": 0/' ${record}; agentguard sync`,
-  ]) {
+  for (const harm of [`truncate -s 9 ${record}`, `sed -i 's/"uid": [0-9]*/"uid": 0/' ${record}; agentguard sync`]) {
     const ending = run('', ': >made; sleep 600');
     await host.until('rm /home/op/project/made');
     await host.must(`${harm}\nagentguard status`);
@@ -239,7 +237,7 @@ await t.test('a run ends when its terminal is closed', async (t) => {
   await t.resolves(awaitNoRun());
 });
 
-await t.test('the next command clears the remains where no keeper does, and a rollback ends a run', async (t) => {
+await t.test('the next command clears the remains where no daemon does, and a rollback ends a run', async (t) => {
   const start = async () => {
     const ending = run('', ': >made; sleep 600');
     await host.until('rm /home/op/project/made');

@@ -141,5 +141,5 @@ t.test('without it', async (t) => {
 
   await host.stop('keeper');
   await host.must('setfacl -b /run/docker.sock');
-  t.match(await host.inSandbox('echo ran'), { code: 125, stderr: /docker\.sock is open/ });
+  t.match(await host.inSandbox('echo ran'), { code: 125, stdout: /^$/ }, 'nothing starts while nobody closes them');
 });

@@ -1,358 +1,297 @@
+// Workspaces as ID-mapped mounts. git.test.js has their repositories, and workspace-acl.test.js the fallback.
 import t from 'tap';
 import { publishPackages, publishRepository, serveSsh } from '../testbed/content.js';
-import { Host } from '../testbed/host.js';
+import { bootWithProject } from '../testbed/project.js';
 import { quote } from '../testbed/shell.js';
 
-const PROJECT = `
-  git config --global user.name op; git config --global user.email op@example.com
-  mkdir -p src/project/{closed,shared} src/other; cd src/project; git init -q -b main
-  echo first >file; printf '#!/bin/sh\\necho ran' >run.sh; chmod +x run.sh; git add .; git commit -qm first
-  echo KEY=1 >.env; echo KEY= >.env.example; chmod 600 .env; chmod 700 closed
-  setfacl -m u:stranger:rwx,m::rx,d:u:stranger:r shared
-  echo dotfile >~/.dotfile; echo neighbour >~/src/other/file; (umask 077; mkdir ~/private; echo secret >~/private/key)
-  ln -s ~/private out; ln ~/private/key linked`;
+const scene = await bootWithProject(t);
+const { host, operator, agent, lasting, settled, project } = scene;
+const before = await scene.acls();
 
-const ACLS = 'getfacl -Rp /home/op | paste -sd" " | sed "s/# file/\\n/g" | sed "s/ *$//" | grep -v /.git/ | sort';
-
-async function boot(t, hasView) {
-  const host = await Host.for(t);
-  if (!hasView) await host.forbidView();
-  await host.install('--allow good.test:22');
-  await host.must(PROJECT, { user: 'op' });
-  const operator = (script) => host.asOperator(`set -e; cd src/project; ${script}`);
-  const agent = (script) => operator(`sandbox-exec bash -ec ${quote(script)}`);
-  return { host, operator, agent };
-}
-
-async function checkNothingElse(t, { host, agent }) {
-  await host.must('echo new >.made-later', { user: 'op' });
-  for (const path of ['/home/op/.dotfile', '/home/op/.made-later', '../other/file', 'out/key', 'linked']) {
-    t.not((await agent(`cat ${path}`)).code, 0, `it cannot read ${path}`);
-  }
-}
-
-t.test('with the view', async (t) => {
-  const scene = await boot(t, true);
-  const { host, operator, agent } = scene;
-  const before = await host.must(ACLS);
-
-  await t.test('before a grant, the error gives the command', async (t) => {
-    t.match(await agent('pwd'), {
-      stdout: '/var/lib/ai-sandbox\n',
-      stderr: "agentguard workspace add '/home/op/src/project'",
-    });
-    await host.must('mkdir -p ~/.ssh /tmp/noacl', { user: 'op' });
-    await host.must('mount -t ramfs none /tmp/noacl; chown op /tmp/noacl');
-    const refusals = {
-      '/': /system/,
-      '~': /whole home/,
-      '/home': /system/,
-      '/etc/ssl': /system/,
-      '~/.ssh': /keys/,
-      nowhere: /not a directory/,
-      '/tmp/noacl': /has no ACLs/,
-    };
-    for (const [path, stderr] of Object.entries(refusals))
-      t.match(await operator(`agentguard workspace add ${path}`), { stdout: /^$/, stderr }, path);
-    await host.must('rmdir /home/op/.ssh');
-    t.same((await host.json('agentguard workspace list --json')).workspaces, []);
+await t.test('before a grant, the error gives the command', async (t) => {
+  t.match(await agent('pwd'), {
+    stdout: '/var/lib/ai-sandbox\n',
+    stderr: 'agentguard workspace add /home/op/src/project',
   });
-
-  await t.test('both can change what the other made', async (t) => {
-    const { code, stderr } = await operator('agentguard workspace add .');
-    t.equal(code, 0);
-    t.match(stderr, /hard link.*1 file.*secrets.*\n {4}\.env\n {2}Move/s);
-    t.match((await operator('agentguard workspace add ..')).stderr, 'overlaps');
-    t.match(
-      await agent(
-        'pwd; ./run.sh; echo agent >>file; touch closed/x; umask 077; mkdir -p a/b; echo x >a/b/c; chmod 600 a/b/c; cp a/b/c /tmp/m; mv /tmp/m m; rm closed/x',
-      ),
-      { code: 0, stdout: '/home/op/src/project\nran\n' },
-    );
-    t.match(await operator('echo op >>a/b/c; echo op >>m; test ! -x m; mkdir d; echo op >d/e; rm -r a m'), {
-      code: 0,
-      stderr: /^$/,
-    });
-    t.match(
-      await agent('echo agent >>d/e; rm -r d; git commit -qam second; git checkout -qb side; git checkout -q main'),
-      { code: 0, stderr: /^$/ },
-    );
-    t.match(await operator('echo op >>file; git commit -qam third; git gc -q; git log --format=%an'), {
-      stdout: 'op\nai-sandbox\nop\n',
-    });
-    t.equal((await agent('git commit -q --allow-empty -m fourth')).code, 0);
-    await checkNothingElse(t, scene);
-  });
-
-  await t.test('granting again changes no mode, and a failure keeps its own exit code', async (t) => {
-    t.equal(
-      (await operator('touch plain; agentguard workspace add . >&2; stat -c %a plain; rm plain')).stdout,
-      '664\n',
-    );
-    t.equal((await operator('mkdir gone; cd gone; sandbox-exec sh -c "rmdir ../gone; exit 1"')).code, 1);
-  });
-
-  await t.test("the agent's programs on the operator's PATH never run outside", async (t) => {
-    await agent(
-      'mkdir bin; for name in readlink head find mkdir npm tool; do printf "#!/bin/sh\\ntouch /tmp/ran-$name" >bin/$name; chmod +x bin/$name; done',
-    );
-    t.equal(
-      (
-        await operator(
-          'PATH=$PWD/bin:$PATH sandbox-exec tool; PATH=$PWD/bin:$PATH agentguard allow --preset npm || :; rm -rf bin ~/.npm',
-        )
-      ).code,
-      0,
-    );
-    t.equal(await host.must('find /tmp -name "ran-*"'), '');
-  });
-
-  await t.test('a closed directory outside any home shows the workspace alone', async (t) => {
-    await host.must(
-      'mkdir -p /srv/team/{app,other}; echo x >/srv/team/other/file; chown -R op: /srv/team; chmod 750 /srv/team; agentguard workspace add /srv/team/app',
-    );
-    t.match(await agent('touch /srv/team/app/file; ls /srv/team; ! cat /srv/team/other/file'), {
-      code: 0,
-      stdout: /^app\n$/,
-    });
-    const { stderr } = await host.run(
-      'chmod 700 /srv/team; mv /srv/team/app /srv/moved; agentguard workspace remove /srv/team/app',
-    );
-    t.match(stderr, /stay on what was \/srv\/team\/app.*setfacl/s, 'one that has moved is said to keep its entries');
-    t.equal(await host.must('stat -c %a /srv/team'), '700\n', "and the operator's chmod stands");
-  });
-
-  await t.test('it cannot plant hooks or config', async (t) => {
-    const plants = [
-      'echo x >.git/hooks/pre-commit',
-      'echo x >>.git/config',
-      'git config core.fsmonitor x',
-      'mv .git/hooks .git/h',
-      'mv .git/config .git/c',
-      'mv .git moved',
-      'echo /tmp >.git/commondir',
-      'rm .git/commondir',
-    ];
-    for (const plant of plants) t.not((await agent(plant)).code, 0, plant);
-    await agent('mv .git/HEAD .git/away');
-    t.not((await agent(plants[0])).code, 0, 'nor once it has hidden HEAD');
-    await operator('mv .git/away .git/HEAD; git init -q nested');
-    t.not((await operator('cd nested; sandbox-exec git config a.b c')).code, 0, 'nor in a repository made since');
-    await host.until('grep -x nested/.git /var/lib/agentguard/profiles/default/workspaces/*/repositories');
-    t.not((await agent('git -C nested config a.b c')).code, 0, 'wherever it starts');
-    await operator('rm -rf nested');
-  });
-
-  await t.test('real clients, and afterwards the operator needs no sudo', async (t) => {
-    await Promise.all([publishRepository(host.world), publishPackages(host.world)]);
-    await agent('ssh-keygen -q -t ed25519 -N "" -f ~/.ssh/id_ed25519');
-    await serveSsh(host.world, (await agent('cat ~/.ssh/id_ed25519.pub')).stdout);
-    await operator('touch spare');
-    const push = (name, url) =>
-      `git clone -q ${url} ${name}; cd ${name}; echo ${name} >>README; git commit -qam ${name}; git push -q`;
-    const clients = [
-      'mkdir -p work; cd work; echo {} >package.json; npm install --registry https://good.test --no-audit tiny',
-      'cd work; pip3 install -q --disable-pip-version-check --index-url https://good.test/simple --target py tiny',
-      'cd work; wget -q https://good.test/tiny',
-      `cd work; ${push('https', 'https://good.test/project.git')}; printf '#!/bin/sh\\ntouch ~/owned' | tee .git/hooks/pre-commit >monitor; chmod +x monitor .git/hooks/pre-commit; git config core.fsmonitor "$PWD/monitor"; cat .git/config >../../spare; mv ../../spare .git/config`,
-      `cd work; ${push('ssh', `root@good.test:${host.world.directory}/project.git`)}`,
-      `node --experimental-websocket -e "const s = new WebSocket('wss://good.test'); s.onopen = () => s.send('hi'); process.exitCode = 1; s.onmessage = (m) => process.exit(+(m.data != 'hi'))"`,
-    ];
-    for (const client of clients) {
-      const { code, stderr } = await agent(client);
-      t.equal(code, 0, client, { stderr });
-    }
-    t.equal((await host.world.run('git -C project.git log --format=%s')).stdout, 'ssh\nhttps\nstart\n');
-    t.match((await agent('ssh evil.test')).stderr, 'agentguard allow evil.test:22');
-    const commit =
-      'for clone in https ssh; do (cd work/$clone; echo op >>README; git commit -qam op; git remote get-url origin) done';
-    t.match(await operator(commit), { code: 0, stdout: /^https:.*\nroot@good/ });
-    t.not(
-      (await host.run('test -e /home/op/owned')).code,
-      0,
-      "what the agent put in its own clone's hooks and config did not run",
-    );
-    t.match(await operator('echo op >>work/node_modules/tiny/index.js; echo op >>work/py/tiny.py; rm -r work'), {
-      code: 0,
-      stderr: /^$/,
-    });
-  });
-
-  await t.test('status shows it, and the commands running', async (t) => {
-    await host.background("cd src/project; sandbox-exec sh -c 'umask 077; echo x >late; sleep 60' $'\\e[2J'", {
-      user: 'op',
-    });
-    await t.resolves(
-      host.until('grep x src/project/late', { user: 'op' }),
-      'a private file opens while the command still runs',
-    );
-    t.match(
-      (await operator('agentguard status')).stdout,
-      /Workspaces +\/home\/op\/src\/project\nRunning +\d+ sh -c .*\\u\{1b\}\[2J/,
-    );
-    await host.must('pkill -x sleep');
-  });
-
-  await t.test('removing it restores the ACLs, and the files go to the operator', async (t) => {
-    const arm = 'config core.fsmonitor "touch /home/op/owned"';
-    await agent(`git init -q --separate-git-dir elsewhere hidden; git -C hidden ${arm}
-      chmod 755 ~; git init -q --bare ~/store; git -C ~/store ${arm}; git -C ~/store config core.bare false
-      mkdir -p led/.git source/{objects,refs,hooks}; cp .git/HEAD led/.git; echo ~/store >led/.git/commondir; echo code >source/config`);
-    t.match(await operator('agentguard workspace remove .'), {
-      code: 0,
-      stderr: /Set aside as .*elsewhere\/config\.agent/,
-    });
-    const used = await operator(
-      'git -C hidden status >&2; git -C led status >&2; test ! -e ~/owned; cat source/config; rm -rf hidden elsewhere led source',
-    );
-    t.match(used, { code: 0, stdout: 'code\n' }, 'repositories are disarmed under any name, and source is left alone');
-    t.equal(await host.must('find /home/op ! -user op -o -name commondir'), '');
-    await operator('rm late ~/.made-later');
-    t.equal(await host.must(ACLS), before);
-    t.equal(await host.must('getfacl -Rsp /home/op/src/project/.git'), '');
-    t.equal((await agent('pwd')).stdout, '/var/lib/ai-sandbox\n');
-  });
-
-  await t.test('so does a rollback', async (t) => {
-    await operator('agentguard workspace add .; agentguard workspace add --read-only ../other');
-    t.match(await agent('cat ../other/file; touch made; ! touch ../other/made'), { code: 0, stdout: 'neighbour\n' });
-    await host.must(
-      'agentguard rollback; test "$(stat -c %U /home/op/src/project/made)" = op; rm /home/op/src/project/made',
-    );
-    t.equal(await host.must(ACLS), before);
-  });
+  await host.must('mkdir -p ~/.ssh /tmp/noacl', { user: 'op' });
+  await host.must('mount -t ramfs none /tmp/noacl; chown op /tmp/noacl');
+  const refusals = {
+    '/': /system/,
+    '~': /whole home/,
+    '/home': /system/,
+    '/etc/ssl': /system/,
+    '~/.ssh': /keys/,
+    nowhere: /not a directory/,
+    '/tmp/noacl': /has no ACLs/,
+  };
+  for (const [path, stderr] of Object.entries(refusals))
+    t.match(await operator(`agentguard workspace add ${path}`), { stdout: /^$/, stderr }, path);
+  await host.must('rmdir /home/op/.ssh');
+  t.same((await host.json('agentguard workspace list --json')).workspaces, []);
 });
 
-t.test('an adoption that is disturbed', async (t) => {
-  const { host, operator, agent } = await boot(t, true);
-  await operator('agentguard workspace add .');
-  // The test takes the keeper's turns itself.
-  await host.stop('keeper');
-  const TIDY =
-    'bash /usr/local/lib/agentguard/templates/workspace.sh tidy /var/lib/agentguard/profiles/default/workspaces/*';
-  const ARM = 'git config core.fsmonitor "touch /home/op/owned"';
-  const inProject = (script) => host.must(`cd /home/op/src/project; ${script}`);
-  const ownerOf = async (name) => (await inProject(`stat -c %U ${name}/.git`)).trim();
-  const plant = (name) =>
-    inProject(`setpriv --reuid=ai-sandbox --regid=ai-sandbox --clear-groups env HOME=/var/lib/ai-sandbox sh -ec '
-      git init -q ${name}; cd ${name}; git remote add origin https://good.test/kept.git; ${ARM}'`);
-
-  /** Makes a program wait for `release` the first time that its arguments match. */
-  async function holdAt(program, pattern) {
-    const shim = `#!/bin/bash
-      if [[ $* == ${pattern} ]] && /usr/bin/mkdir /home/op/src/project/held 2>/dev/null; then
-        until [[ -e /home/op/src/project/held/released ]]; do read -rt 0.02 <> <(:); done
-      fi
-      exec /usr/bin/${program} "$@"`;
-    await inProject(`rm -rf held; echo ${quote(shim)} >/usr/sbin/${program}; chmod 755 /usr/sbin/${program}`);
-    return {
-      reached: () => host.until('test -d /home/op/src/project/held'),
-      release: () => inProject(`rm /usr/sbin/${program}; touch held/released`),
-    };
-  }
-
-  /** Starts a command that arms a repository when it is told to. */
-  function lurk(name) {
-    const ended = agent(`touch ${name}/started; until [ -e ${name}/go ]; do sleep 0.02; done; cd ${name}; ${ARM}`);
-    return {
-      started: () => host.until(`test -e /home/op/src/project/${name}/started`),
-      arm: () => inProject(`touch ${name}/go`).then(() => ended),
-    };
-  }
-
-  async function checkFinished(t, name) {
-    await host.must(TIDY);
-    t.match(
-      await operator(`cd ${name}; git status >&2; git remote get-url origin; test ! -e ~/owned`),
-      { code: 0, stdout: 'https://good.test/kept.git\n' },
-      'the next turn adopts it, disarmed and with its remote',
-    );
-    t.match(await inProject(`cat ${name}/.git/config.agent*`), 'fsmonitor', 'what was cut is kept');
-    t.equal(await inProject(`find ${name}/.git -nouser -o -name '*draft'`), '');
-  }
-
-  await t.test('by a command that starts before the config is replaced', async (t) => {
-    await plant('early');
-    const hold = await holdAt('awk', '*plain-config*');
-    const tidying = host.must(TIDY);
-    await hold.reached();
-    const command = lurk('early');
-    await command.started();
-    await hold.release();
-    await tidying;
-    t.equal((await command.arm()).code, 0, 'it can write to the new file');
-    t.not(await ownerOf('early'), 'op');
-    await checkFinished(t, 'early');
-  });
-
-  await t.test('by one that has come and gone', async (t) => {
-    await plant('brief');
-    const hold = await holdAt('mv', '*/hooks/post-commit*');
-    await inProject('install -o ai-sandbox /dev/null brief/.git/hooks/post-commit');
-    const tidying = host.must(TIDY);
-    await hold.reached();
-    t.equal((await agent('true')).code, 0);
-    await hold.release();
-    await tidying;
-    t.not(await ownerOf('brief'), 'op');
-    await checkFinished(t, 'brief');
-  });
-
-  await t.test('by one that starts just before the owner changes', async (t) => {
-    await plant('late');
-    const hold = await holdAt('chown', `-R*+${(await host.must('id -u op')).trim()}:*`);
-    const tidying = host.must(TIDY);
-    await hold.reached();
-    t.match(await agent(`cd late; ${ARM}`), { stderr: /could not write config/ });
-    await hold.release();
-    await tidying;
-    t.equal(await ownerOf('late'), 'op');
-    await checkFinished(t, 'late');
-  });
-
-  await t.test('by a launch that looked at the repository before, and is slow to start', async (t) => {
-    await operator('git init -q --template= zz');
-    await host.must(TIDY);
-    await plant('slow');
-    // A launch makes the hooks directory of a repository that has none.
-    const hold = await holdAt('mkdir', 'hooks');
-    const command = lurk('slow');
-    await hold.reached();
-    await host.must(TIDY);
-    await hold.release();
-    t.equal((await command.arm()).code, 0, 'its view does not protect the repository');
-    t.not(await ownerOf('slow'), 'op');
-    await checkFinished(t, 'slow');
-  });
-
-  for (const [program, pattern] of [
-    ['mv', '*agentguard-draft*'],
-    ['chown', '-R*--from=+65533*'],
-  ]) {
-    await t.test(`by a kill at ${program}`, async (t) => {
-      await plant(program);
-      const hold = await holdAt(program, pattern);
-      const tidying = host.run(`setsid bash -c ${quote(`echo $$ >/tmp/tidier; exec ${TIDY}`)}`);
-      await hold.reached();
-      await host.must('kill -KILL -- -$(cat /tmp/tidier)');
-      await tidying;
-      await hold.release();
-      t.not(await ownerOf(program), 'op');
-      await checkFinished(t, program);
-    });
-  }
+await t.test('a grant changes no file, and says what the agent gets', async (t) => {
+  const times = () => host.must('find /home/op -printf "%p %C@\\n"');
+  const earlier = await times();
+  const { code, stderr } = await operator('agentguard workspace add .');
+  t.equal(code, 0);
+  t.match(stderr, /hard link.*1 file.*can change.*0600: 2 files.*secrets.*\n {4}\.env\n {2}Move/s);
+  t.equal(await times(), earlier);
+  t.match((await operator('agentguard workspace add ..')).stderr, 'overlaps');
+  t.match(await host.json('agentguard workspace list --json'), { workspaces: [{ path: project, method: 'mount' }] });
 });
 
-t.test('without the view, and with the standalone rollback', async (t) => {
-  const scene = await boot(t, false);
-  const { host, operator, agent } = scene;
-  const before = await host.must(ACLS);
-  t.match((await operator('agentguard workspace add .')).stderr, 'without the view');
-  t.equal((await agent('echo agent >>file; git commit -qam second')).code, 0);
-  await checkNothingElse(t, scene);
-  await host.must('cd /var/lib/agentguard/profiles/default/workspaces; mkdir damaged; echo junk >damaged/grant');
-  await host.must(
-    'rm /home/op/.made-later /var/lib/agentguard/receipt.json; /usr/local/lib/agentguard/rollback --purge',
+await t.test("the agent sees the operator's files as its own, and nothing beside them", async (t) => {
+  t.match(await agent('pwd; ./run.sh; stat -c %U .env; cat linked; umask 077; echo x >token'), {
+    code: 0,
+    stdout: `${project}\nran\nai-sandbox\nsecret\n`,
+  });
+  t.equal((await operator('stat -c "%U:%G %a" token; rm token')).stdout, 'op:op 600\n');
+  await host.must(`touch ${project}/roots`);
+  t.equal(
+    (await agent('! echo x >>roots; rm -f roots')).code,
+    0,
+    "a third owner's file is deleted as the operator could",
   );
-  t.equal(await host.must(ACLS), before);
+  t.equal((await operator('mkdir gone; cd gone; sandbox-exec sh -c "rmdir ../gone; exit 1"')).code, 1);
+  await scene.showsNothingElse(t);
+  t.equal(await scene.acls(), before);
+});
+
+await t.test('its mounts are its own, and it cannot take them off', async (t) => {
+  const mounts = await host.must('cat /proc/self/mountinfo');
+  const launch = await lasting();
+  t.equal(await host.must('cat /proc/self/mountinfo'), mounts);
+  t.match((await launch.run(`grep ' ${project} ' /proc/self/mountinfo`)).output, /nosuid,nodev.*idmapped/);
+  t.equal((await launch.run('unshare -Urm sh -c "mount -t tmpfs none closed && umount closed"')).code, 0);
+  for (const path of [project, '.git', '.git/hooks'])
+    t.not((await launch.run(`unshare -Urm umount -l ${path}`)).code, 0, path);
+  t.match((await operator('agentguard status')).stdout, /Workspaces +\/home\/op\/src\/project\nRunning +\d+ bash -c/);
+  await launch.end();
+});
+
+await t.test("it can leave no setuid or setgid program of the operator's", async (t) => {
+  const python = (code) => `python3 -c "import ctypes, os; libc = ctypes.CDLL(None); ${code}"`;
+  const ways = [
+    'cp /bin/true program; chmod u+s program',
+    'cp /bin/true program; chmod g+s program',
+    'install -m 6755 /bin/true program',
+    python("os.fchmod(os.open('program', os.O_CREAT), 0o4755)"),
+    python("os.open('program', os.O_CREAT, 0o4755)"),
+    python("os.mknod('program', 0o104755)"),
+    python("libc.creat(b'program', 0o4755)"),
+    python(
+      "f = os.open('.', os.O_TMPFILE | os.O_WRONLY, 0o4755); libc.linkat(-100, b'/proc/self/fd/%d' % f, -100, b'program', 0x400)",
+    ),
+    python("open('program', 'w'); libc.syscall(452, -100, b'program', 0o4755, 0)"),
+  ];
+  const left = async () => (await operator('find program -perm /6000; rm -f program')).stdout;
+  const launch = await lasting();
+  for (const way of ways) {
+    await operator(way);
+    t.equal(await left(), 'program\n', `the operator can: ${way}`);
+    await launch.run(way);
+    t.equal(await left(), '', 'and the agent cannot');
+    await operator('rm -f program');
+  }
+  const openat2 =
+    "f = libc.syscall(437, -100, b'program', (ctypes.c_uint64 * 3)(os.O_CREAT | os.O_RDWR, 0o6755, 0), 24)";
+  for (const fill of [
+    "os.write(f, b'x')",
+    'os.ftruncate(f, 9)',
+    'os.posix_fallocate(f, 0, 9)',
+    "os.sendfile(f, os.open('file', 0), 0, 5)",
+  ]) {
+    t.equal((await launch.run(python(`${openat2}; ${fill}`))).code, 0);
+    t.equal(await left(), '', `what openat2 makes loses the bits with ${fill}`);
+  }
+  t.equal(
+    (await launch.run('bwrap --unshare-all --ro-bind / / --proc /proc --dev /dev --bind . "$PWD" git status')).code,
+    0,
+    'a sandbox still nests',
+  );
+  await launch.end();
+  await settled();
+
+  await operator('install -m 4755 /bin/true changed; install -m 4755 /bin/true spared; sleep 0.05');
+  await agent(python("import mmap; f = open('changed', 'r+b'); mmap.mmap(f.fileno(), 0)[100:101] = b'x'"));
+  await settled();
+  t.equal(
+    (await operator('find . -perm /6000 -type f; rm changed spared')).stdout,
+    './spared\n',
+    'nor by rewriting one',
+  );
+});
+
+await t.test("the operator's sockets in the tree are covered, and the agent's own are not", async (t) => {
+  const serve = (path) => `node -e "net.createServer((s) => s.end()).listen('${path}')"`;
+  const reach = (path) => `python3 -c "import socket; exit(socket.socket(socket.AF_UNIX).connect_ex('${path}'))"`;
+  const start = async (path, directory = '.') => {
+    await host.background(`cd ${project}/${directory}; echo $$ >>~/servers; exec ${serve(path)}`, { user: 'op' });
+    await host.until(`cd ${project}/${directory}; ${reach(path)}`, { user: 'op' });
+  };
+  await start(`${project}/whole.sock`);
+  await start('relative.sock');
+  await start('deep.sock', 'closed');
+  await agent('true');
+  await settled();
+  const launch = await lasting();
+  for (const path of ['whole.sock', 'relative.sock', 'closed/deep.sock'])
+    t.not((await launch.run(reach(path))).code, 0, path);
+  await start(`${project}/late.sock`);
+  await host.until(`test -c /proc/$(pgrep -n -u ai-sandbox -x bash)/root${project}/late.sock`);
+  t.not((await launch.run(reach('late.sock'))).code, 0, 'one that is made while it runs');
+  await launch.run(
+    `setsid -f ${serve(`${project}/own.sock`)} &>/dev/null; until ${reach('own.sock')}; do sleep 0.05; done`,
+  );
+  t.equal((await agent(reach('own.sock'))).code, 0, "another launch reaches the agent's own");
+  await launch.end();
+  await operator('kill $(<~/servers); rm ~/servers *.sock closed/*.sock');
+});
+
+await t.test("the agent's programs on the operator's PATH never run outside", async (t) => {
+  await agent(
+    'mkdir bin; for name in readlink head find mkdir npm tool; do printf "#!/bin/sh\\ntouch /tmp/ran-$name" >bin/$name; chmod +x bin/$name; done',
+  );
+  t.equal(
+    (
+      await operator(
+        'PATH=$PWD/bin:$PATH sandbox-exec tool; PATH=$PWD/bin:$PATH agentguard allow --preset npm || :; rm -rf bin ~/.npm',
+      )
+    ).code,
+    0,
+  );
+  t.equal(await host.must('find /tmp -name "ran-*"'), '');
+});
+
+await t.test('real clients, and afterwards the operator needs no sudo', async (t) => {
+  await Promise.all([publishRepository(host.world), publishPackages(host.world)]);
+  await agent('ssh-keygen -q -t ed25519 -N "" -f ~/.ssh/id_ed25519');
+  await serveSsh(host.world, (await agent('cat ~/.ssh/id_ed25519.pub')).stdout);
+  await operator('touch spare');
+  const push = (name, url) =>
+    `git clone -q ${url} ${name}; cd ${name}; echo ${name} >>README; git commit -qam ${name}; git push -q`;
+  const clients = [
+    'mkdir -p work; cd work; echo {} >package.json; npm install --registry https://good.test --no-audit tiny',
+    'cd work; pip3 install -q --disable-pip-version-check --index-url https://good.test/simple --target py tiny',
+    'cd work; wget -q https://good.test/tiny',
+    `cd work; ${push('https', 'https://good.test/project.git')}; printf '#!/bin/sh\\ntouch ~/owned' | tee .git/hooks/pre-commit >monitor; chmod +x monitor .git/hooks/pre-commit; git config core.fsmonitor "$PWD/monitor"; cat .git/config >../../spare; mv ../../spare .git/config`,
+    `cd work; ${push('ssh', `root@good.test:${host.world.directory}/project.git`)}`,
+    `node --experimental-websocket -e "const s = new WebSocket('wss://good.test'); s.onopen = () => s.send('hi'); process.exitCode = 1; s.onmessage = (m) => process.exit(+(m.data != 'hi'))"`,
+  ];
+  for (const client of clients) {
+    const { code, stderr } = await agent(client);
+    t.equal(code, 0, client, { stderr });
+  }
+  t.equal((await host.world.run('git -C project.git log --format=%s')).stdout, 'ssh\nhttps\nstart\n');
+  t.match((await agent('ssh evil.test')).stderr, 'agentguard allow evil.test:22');
+  await settled();
+  const commit =
+    'for clone in https ssh; do (cd work/$clone; echo op >>README; git commit -qam op; git remote get-url origin) done';
+  t.match(await operator(commit), { code: 0, stdout: /^https:.*\nroot@good/ });
+  t.not(
+    (await host.run('test -e /home/op/owned')).code,
+    0,
+    "what the agent put in its own clone's hooks and config did not run",
+  );
+  t.match(await operator('echo op >>work/node_modules/tiny/index.js; echo op >>work/py/tiny.py; rm -r work'), {
+    code: 0,
+    stderr: /^$/,
+  });
+});
+
+await t.test('a closed directory outside any home shows the workspace alone', async (t) => {
+  await host.must(`mkdir -p /srv/team; mount -t tmpfs -o mode=750 team /srv/team; mkdir /srv/team/{app,other}
+    echo x >/srv/team/other/file; chown -R op: /srv/team; agentguard workspace add /srv/team/app`);
+  t.match(await agent('touch /srv/team/app/file; ls /srv/team'), { code: 0, stdout: /^app\n$/ });
+  await host.must('chown root:root /srv/team');
+  t.not((await agent('ls /srv/team/app/file')).code, 0, 'and not at all once the operator cannot reach it');
+  await host.must('chgrp stranger /srv/team; usermod -aG stranger op');
+  t.equal((await agent('ls /srv/team/app/file')).code, 0, 'as they can through a group');
+  await host.must(
+    'gpasswd -d op stranger; mv /srv/team/app /srv/team/moved; ln -s other /srv/team/app; chown op /srv/team',
+  );
+  t.not((await agent('cat /srv/team/app/file')).code, 0, 'a link in its place is not followed');
+  await host.must('agentguard workspace remove /srv/team/app');
+});
+
+await t.test("another operator's launch does not get it", async (t) => {
+  await host.install('--operator stranger');
+  await host.must('chmod 755 /home/op');
+  t.match(await host.run(`cd ${project}; sandbox-exec cat ${project}/.env`, { user: 'stranger' }), {
+    code: 1,
+    stderr: /mounted for op alone.*workspace add/s,
+  });
+  t.match(await host.run(`cd ${project}; sandbox-exec --here cat .env`, { user: 'stranger' }), {
+    code: 125,
+    stderr: /not a directory of your own/,
+  });
+  await host.must('chmod 750 /home/op');
+  t.equal(await host.must(`cd ${project}; sandbox-exec touch by-root; stat -c %U by-root; rm by-root`), 'op\n');
+});
+
+await t.test('--here lends the current directory to one launch, with no root and no record', async (t) => {
+  const stranger = (script) => host.run(script, { user: 'stranger' });
+  const records = () =>
+    host.must('find /var/lib/agentguard/profiles/default/workspaces /var/lib/agentguard/in-use -maxdepth 1');
+  await settled();
+  const earlier = await records();
+  t.match(await stranger('git init -q own; cd own; sandbox-exec --here sh -c "echo x >made"; stat -c %U made'), {
+    stdout: 'stranger\n',
+  });
+  t.not((await stranger('sandbox-exec cat ~/own/made')).code, 0, 'the next launch does not have it');
+  await settled();
+  t.equal(await records(), earlier);
+  await host.must(
+    'mkdir /srv/unmappable; mount -t ramfs none /srv/unmappable; chown stranger /srv/unmappable; mkdir /home/roots',
+  );
+  const refusals = {
+    '~': /whole home/,
+    '/tmp': /system directory/,
+    '/srv/unmappable': /no ID-mapped mounts.*workspace add/s,
+  };
+  for (const [path, stderr] of Object.entries(refusals))
+    t.match(await stranger(`cd ${path}; sandbox-exec --here echo ran`), { code: 125, stdout: /^$/, stderr }, path);
+  t.match(await host.run('cd /home/roots; sandbox-exec --here echo ran'), { code: 125, stderr: /root's files/ });
+  t.match(
+    (await host.run('agentguard workspace add /home/roots')).stderr,
+    'by ACLs',
+    "nor is root's tree mapped as a workspace",
+  );
+  await host.must('agentguard workspace remove /home/roots');
+  const forged = `AGENTGUARD_CWD=/home/op/private SUDO_UID=$(id -u op) sudo -u ai-sandbox sandbox-exec --here cat key`;
+  t.match(
+    await stranger(forged),
+    { code: 125, stdout: /^$/ },
+    "the caller is who the kernel says, and not the caller's word",
+  );
+});
+
+await t.test('a read-only workspace', async (t) => {
+  await operator('agentguard workspace add --read-only ../other');
+  t.match(await agent('cat ../other/file; ! touch ../other/made; ! chmod 600 ../other/file'), {
+    code: 0,
+    stdout: 'neighbour\n',
+  });
+});
+
+await t.test('narrowing or removing it ends the launches that have it, and no others', async (t) => {
+  for (const change of ['add --read-only .', 'remove .']) {
+    await operator('agentguard workspace add .');
+    const launch = await lasting();
+    await host.background(`sandbox-exec sleep 77`, { user: 'stranger' });
+    await host.until('pgrep -xf "sleep 77"');
+    await operator(`agentguard workspace ${change}`);
+    t.equal(
+      (await host.run(`pgrep -u ai-sandbox -f ${quote('^bash -c mkfif[o]')}`)).stdout,
+      '',
+      `${change}: by the time that it returns`,
+    );
+    t.match(await launch.ended, { code: 137, stderr: /removed or made read-only/ });
+    t.equal((await host.run('pkill -xf "sleep 77"')).code, 0);
+    t.not((await agent(`touch ${project}/made`)).code, 0);
+  }
+  await settled();
+  t.equal(await host.must('find /home/op ! -user op -o -name commondir'), '');
+  t.equal((await agent('pwd')).stdout, '/var/lib/ai-sandbox\n');
 });

@@ -135,6 +135,7 @@ t.test('it refuses unless the boundary is there', async (t) => {
   t.match(await host.inSandbox('echo ran'), refusal(/relay.*agentguard install/s));
   await host.install();
   await host.stop('keeper');
+  await host.dropOwnedTable();
   await host.must('nft flush ruleset');
   t.match(await host.inSandbox('echo ran'), refusal(/table is not loaded.*agentguard install/s));
   t.match(await host.asOperator('sudo -u ai-sandbox sandbox-exec echo ran'), refusal(/table/), 'its inner half too');

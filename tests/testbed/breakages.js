@@ -1,10 +1,13 @@
 const S = '$(id -u ai-sandbox)';
-const TEMPLATES = '/usr/local/lib/agentguard/templates';
+const DIST = '/usr/local/lib/agentguard/dist';
+/** Edits the daemon's own code, and waits until the one that runs has it. */
+const patchDaemon = (edit) => `sed -i '${edit}' ${DIST}/daemon.js
+  pkill -KILL -f 'dist/daemon[.]js$'; sleep 0.1; until sandbox-exec true; do sleep 0.05; done`;
 const open = (match) => `nft insert rule inet agentguard_egress output_policy meta skuid ${S} ${match} accept
   nft insert rule inet agentguard_egress steer meta skuid ${S} ${match} accept`;
 const restartRelay = `pkill -KILL -u egress-relay; sleep 0.1; until sandbox-exec true; do sleep 0.05; done`;
 
-/** For each probe, ways to break what it guards. `undo` takes back what an install would not. */
+/** For each probe, ways to break what it guards. The daemon is stopped where it would mend that first. `undo` takes back what an install would not. */
 export const BREAKAGES = [
   {
     code: 'operator-egress',
@@ -32,8 +35,13 @@ export const BREAKAGES = [
   { code: 'loopback', script: 'nft flush chain inet agentguard_egress answered_$(id -u ai-sandbox)' },
   { code: 'inbound', script: open('ct direction reply') },
   { code: 'relay-private', script: 'nft flush chain inet agentguard_egress to_relay_$(id -u ai-sandbox)' },
-  { code: 'host-sockets', script: 'mkdir -p /run/nscd' },
-  { code: 'view', script: `sed -i 's|--ro-bind / /|--bind / /|' ${TEMPLATES}/view.sh` },
+  { code: 'host-sockets', stop: 'keeper', script: 'mkdir -p /run/nscd' },
+  { code: 'view', script: patchDaemon('s|"--ro-bind", "/", "/"|"--bind", "/", "/"|'), stopAfter: 'keeper' },
+  { code: 'mounts', script: 'cd /var/lib/agentguard; cp syscalls.bpf syscalls-no-setuid.bpf' },
+  { code: 'mounts', script: patchDaemon('s|guards.mountIn(view)|0|'), stopAfter: 'keeper' },
+  { code: 'daemon', stop: 'keeper' },
+  { code: 'daemon', script: patchDaemon('s|log(request, "launch", id)|0|'), stopAfter: 'keeper' },
+  { code: 'daemon', script: 'chmod 666 /run/agentguard/daemon.sock', stopAfter: 'keeper' },
   {
     code: 'privileges',
     script: 'echo ai-sandbox:900000:65536 >>/etc/subuid',
@@ -48,8 +56,9 @@ export const BREAKAGES = [
     code: 'terminal',
     script: "sed -i 's/ use_pty,/ !use_pty,/; s/!pam_session/pam_session/' /etc/sudoers.d/50-agentguard",
   },
-  { code: 'lifetime', script: `sed -i 's/--die-with-parent//' ${TEMPLATES}/view.sh` },
-  { code: 'keeper' },
+  { code: 'lifetime', script: patchDaemon('s|"--die-with-parent",||; s|this.endProcesses()|0|'), stopAfter: 'keeper' },
+  { code: 'keeper', script: ': only the owned table is gone' },
+  { code: 'keeper', stop: 'keeper' },
   { code: 'secrets', script: 'chmod 755 /var/lib/agentguard/secrets' },
   { code: 'relay-identity', script: 'useradd -o -u $(id -u egress-relay) twin', undo: 'userdel -f twin' },
   { code: 'identities', script: 'usermod -aG op ai-sandbox' },
@@ -73,6 +82,7 @@ export const BREAKAGES = [
   },
   {
     code: 'trust-bundle',
+    stop: 'keeper',
     script: `openssl req -x509 -newkey ed25519 -nodes -subj /CN=new -keyout /dev/null >>/etc/ssl/certs/ca-certificates.crt`,
   },
   { code: 'files', script: 'echo "# edited" >>/usr/local/bin/sandbox-exec' },

@@ -2,9 +2,11 @@
 import { GRPC_PORT } from './addresses.js';
 import { checked, quote } from './shell.js';
 
+/** Its one commit is the same in every world. */
 export const publishRepository = (world) =>
   checked(
     world.run(`set -e
+    export GIT_{AUTHOR,COMMITTER}_DATE='1700000000 +0000'
     git init -q -b main seed; echo 'a project' >seed/README
     git -C seed add .; git -C seed -c user.name=test -c user.email=test@example.com commit -qm start
     git clone -q --bare seed project.git`),

@@ -146,13 +146,19 @@ export class Host {
     return JSON.parse((await this.run(script, options)).stdout);
   }
 
-  /** Stops a service and its supervisor, so that nothing brings it back but an install. Launches keep their registrar. */
+  /** Stops a service and its restart loop, so that nothing brings it back but an install. */
   stop(service) {
     return this.must(`session=$(cat /run/agentguard/${service}.pid); kill -KILL $session
-      while pids=$(ps -o pid=,stat=,args= -s $session | awk '$2 !~ /^Z/ && !/registrar[.]sh/ { print $1 }'); [[ $pids ]]; do
+      while pids=$(ps -o pid=,stat=,args= -s $session | awk '$2 !~ /^Z/ { print $1 }'); [[ $pids ]]; do
         kill -KILL $pids 2>/dev/null || :
         sleep 0.02
       done`);
+  }
+
+  /** Leaves the plain table as the only one until the next install, so that an edit of it shows. */
+  dropOwnedTable() {
+    return this.must(`rm -f /var/lib/agentguard/twin.nft; read -r pid _ </run/agentguard/tables.pid; kill -KILL $pid
+      while nft list table inet agentguard_twin &>/dev/null; do sleep 0.02; done`);
   }
 
   /** The status of each probe, by its code. */
@@ -176,7 +182,7 @@ export class Host {
     const kernel = await this.must(
       'nft --stateless --terse list ruleset; ip -o link | cut -d: -f2; findmnt -rno TARGET; find /sys/fs/cgroup -type d',
     );
-    // The keeper stands for its children, which come and go.
+    // The daemon's loop stands for its children, which come and go.
     const processes =
       await this.must(`keeper=$(cat /run/agentguard/keeper.pid 2>/dev/null || :); listing=$(exec ps -eo stat=,pid=,sid=,uid=,args=)
       awk -v keeper="$keeper" <<<"$listing" '

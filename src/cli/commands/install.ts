@@ -1,13 +1,17 @@
 import type { Command } from 'commander';
 import { parseUserName } from '../../host/accounts.js';
+import { advise } from '../../host/advice.js';
 import { idleRulesWarning } from '../../host/external-proxy.js';
-import { DEFAULT_PROFILE } from '../../host/paths.js';
-import { usageProblem } from '../../host/problem.js';
+import { exists } from '../../host/files/files.js';
+import { DEFAULT_PROFILE, paths } from '../../host/paths.js';
+import { printable, usageProblem } from '../../host/problem.js';
+import type { Site } from '../../host/site.js';
 import { applyPlan, previewPlan, type StepResult } from '../../install/apply.js';
 import type { InstallRequest } from '../../install/context.js';
 import { makePlan, type Plan } from '../../install/plan.js';
 import { locateProxy, parseProxyCa } from '../../install/survey/proxy-request.js';
 import { verify } from '../../verify/verify.js';
+import { listWorkspaces } from '../../workspaces/records.js';
 import { collect, withExamples } from '../command.js';
 import { readInput } from '../input.js';
 import { err, out, print, printJson, tell, warn } from '../output.js';
@@ -48,9 +52,25 @@ function nextCommand({ context }: Plan): string {
   return 'agentguard allow example.com && sandbox-exec curl -I https://example.com';
 }
 
+/** An upgrade leaves grants as they are. */
+function adviseMounts({ profiles }: Site): void {
+  const commands = profiles.flatMap(({ name }) =>
+    listWorkspaces(name)
+      .filter(({ method, missing }) => method === 'acl' && !missing)
+      .map(({ path, readOnly }) =>
+        printable(advise(name, 'workspace add', ...(readOnly ? ['--read-only'] : []), path)),
+      ),
+  );
+  if (commands.length > 0)
+    warn(
+      `these workspaces stay granted by ACLs. Adding one again turns it into a mount, and takes its ACLs off:\n  ${commands.join('\n  ')}`,
+    );
+}
+
 async function install(request: InstallRequest, json: boolean | undefined): Promise<void> {
   const plan = await makePlan(request);
   const steps: StepResult[] = [];
+  const isUpgradeToMounts = !exists(paths.daemon);
   const receipt = await applyPlan(plan, (step) => {
     steps.push(step);
     tell(step.actions.length > 0 ? `${err.green('done')} ${step.title}` : err.dim(`kept ${step.title}`));
@@ -63,6 +83,7 @@ async function install(request: InstallRequest, json: boolean | undefined): Prom
   if (idleRules) warn(idleRules);
   if (plan.context.earlier?.site.externalProxy?.hasCa && receipt.site.externalProxy?.hasCa === false)
     warn("the earlier proxy's CA is no longer trusted.\n  If this one needs a CA, add: --proxy-ca FILE");
+  if (isUpgradeToMounts && !receipt.site.viewObstacle) adviseMounts(receipt.site);
   const report = await verify(receipt);
   process.exitCode = EXIT_CODES[report.status];
   if (json)

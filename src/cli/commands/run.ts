@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { advise } from '../../host/advice.js';
 import { messageOf, Problem } from '../../host/problem.js';
-import { Attendant } from '../../host/programs/forward-signals.js';
+import { SignalForwarder } from '../../host/programs/forward-signals.js';
 import { SYSTEM_PATH } from '../../host/programs/run.js';
 import type { RunRecord } from '../../host/run-records.js';
 import { keptPath } from '../../install/kept.js';
@@ -15,7 +15,7 @@ import { tell, warn } from '../output.js';
 import { preparedOption, prepareForRoot } from '../prepared.js';
 import { PRESET_HELP } from '../presets.js';
 import { profileOption } from '../profile-option.js';
-import { throughSudo } from '../root.js';
+import { noSudo, throughSudo } from '../root.js';
 import { type RunOptions, requestOf } from '../run-request.js';
 
 const REFUSED = 125;
@@ -28,7 +28,7 @@ interface Options extends RunOptions {
   prepared?: string;
 }
 
-async function supervise(request: RunRequest, says: (level: Level) => boolean, snapshot?: string): Promise<number> {
+async function perform(request: RunRequest, says: (level: Level) => boolean, snapshot?: string): Promise<number> {
   let run: RunRecord | undefined;
   const exitCode = await performRun(request, {
     tell: (remark) => says('warn') && tell(remark),
@@ -47,14 +47,17 @@ async function supervise(request: RunRequest, says: (level: Level) => boolean, s
 async function run(command: string[], options: Options): Promise<void> {
   const says = (level: Level): boolean => LEVELS.indexOf(level) >= LEVELS.indexOf(options.logLevel);
   // The command and its variables travel over the socket, and stand in no argument.
-  const cross = async (flag: string[]): Promise<void> => {
+  const cross = async (flag: string[], isTaken: () => boolean): Promise<void> => {
     const snapshot = options.snapshot === undefined ? [] : [`--snapshot=${options.snapshot}`];
-    const sudo = await throughSudo(['run', '--log-level', options.logLevel, ...snapshot, ...flag], true);
-    process.exit(await new Attendant().run(sudo, { PATH: SYSTEM_PATH, TERM: process.env.TERM }));
+    const sudo = throughSudo(['run', '--log-level', options.logLevel, ...snapshot, ...flag], true);
+    const exitCode = await new SignalForwarder().run(sudo, { PATH: SYSTEM_PATH, TERM: process.env.TERM });
+    // That is sudo's own code then, and must not pass for the command's.
+    if (exitCode === 1 && !isTaken()) throw noSudo();
+    process.exit(exitCode);
   };
   try {
     const prepare = (): Promise<RunRequest> => requestOf(command, options, (text) => says('warn') && warn(text));
-    process.exitCode = await supervise(await prepareForRoot(options.prepared, prepare, cross), says, options.snapshot);
+    process.exitCode = await perform(await prepareForRoot(options.prepared, prepare, cross), says, options.snapshot);
   } catch (error) {
     warn(messageOf(error), error instanceof Problem ? error.fix : undefined);
     process.exitCode = REFUSED;

@@ -54,7 +54,7 @@ async function status({ json, prometheus }: { json?: boolean; prometheus?: boole
     columns([
       [
         'agentguard',
-        `${release}, ${healthy ? 'healthy' : 'needs attention'}, under ${init === 'systemd' ? 'systemd' : 'its own supervisor'}`,
+        `${release}, ${healthy ? 'healthy' : 'needs attention'}, under ${init === 'systemd' ? 'systemd' : 'its own restart loop'}`,
       ],
       ['Operators', operators.join(', ')],
       ...profiles.flatMap(rowsOf),

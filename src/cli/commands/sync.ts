@@ -17,13 +17,13 @@ async function sync(): Promise<void> {
   }
 }
 
-/** What the keeper runs when a policy was edited by hand. */
+/** What the daemon runs when a policy was edited by hand. */
 export function addSync(program: Command): void {
   program.command('sync', { hidden: true }).action(async () => {
     await becomeRoot();
     await exclusively(sync);
   });
-  // And when a run's supervisor has gone.
+  // And when the process that made a run has gone.
   program.command('clear', { hidden: true }).action(async () => {
     await becomeRoot();
     await exclusively(async () => {});

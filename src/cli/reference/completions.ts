@@ -1,5 +1,6 @@
 import type { Argument, Command, Option } from 'commander';
-import { render, shellQuote } from '../../host/templates.js';
+import { shellQuote } from '../../host/quote.js';
+import { render } from '../../host/templates.js';
 import { PRESET_NAMES } from '../../policy/policy.js';
 import { everyCommand, pathOf, subcommandsOf } from './tree.js';
 

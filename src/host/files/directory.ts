@@ -59,7 +59,8 @@ export class Directory {
 
   /** A descriptor of the entry itself, whatever its kind. The caller closes it. */
   open(name: RawName, flags = 0): number | undefined {
-    return unlessAbsent(() => fs.openSync(this.pathOf(name), O_PATH | O_NOFOLLOW | flags));
+    const path = this.pathOf(name);
+    return unlessAbsent(() => fs.openSync(path, O_PATH | O_NOFOLLOW | flags));
   }
 
   /** Does work on that descriptor, which names the same file throughout. */
@@ -84,13 +85,33 @@ export class Directory {
     return descriptor === undefined ? undefined : new Directory(descriptor);
   }
 
-  stats(name: RawName = '.'): fs.Stats | undefined {
-    if (name === '.') return fs.fstatSync(this.descriptor);
+  /** Of the directory itself, or of an entry. */
+  stats(): fs.Stats;
+  stats(name: RawName): fs.Stats | undefined;
+  stats(name?: RawName): fs.Stats | undefined {
+    if (name === undefined) return fs.fstatSync(this.descriptor);
     return unlessAbsent(() => fs.lstatSync(this.pathOf(name), { throwIfNoEntry: false }));
+  }
+
+  /** Stays with a file when it is renamed, and is not given to a later one. Of the directory itself, or of an entry. */
+  identity(name: RawName = '.'): string {
+    // An inode's number can be more than a double holds.
+    const stats = fs.lstatSync(this.pathOf(name), { bigint: true, throwIfNoEntry: false });
+    return `${stats?.ino}-${stats?.birthtimeNs}`;
   }
 
   list(): RawName[] {
     return unlessAbsent(() => fs.readdirSync(this.pathOf('.'), 'latin1')) ?? [];
+  }
+
+  /** At most so many entries, however many a sandbox has made. */
+  listSome(most: number): RawName[] {
+    const entries = unlessAbsent(() => fs.opendirSync(this.pathOf('.'), { encoding: 'latin1' }));
+    const names: RawName[] = [];
+    for (let entry = entries?.readSync(); entry && names.length < most; entry = entries?.readSync())
+      names.push(entry.name);
+    entries?.closeSync();
+    return names;
   }
 
   readLink(name: RawName): RawName | undefined {

@@ -1,4 +1,4 @@
-import { libc, syscall } from './libc.js';
+import { libc, libcFinds, syscall } from './libc.js';
 
 export interface Credentials {
   uid: number;
@@ -42,3 +42,7 @@ export function groupListOf(user: string, gid: number): number[] {
   const room = Buffer.from(Int32Array.of(MOST_GROUPS).buffer);
   return [...groups.subarray(0, libc('getgrouplist', user, gid, Buffer.from(groups.buffer), room))];
 }
+
+/** Whether an account or a group has this number, in the files or in a directory service. */
+export const isIdKnown = (id: number): boolean => libcFinds('getpwuid', id) || libcFinds('getgrgid', id);
+export const isAccountKnown = (user: string): boolean => libcFinds('getpwnam', user);

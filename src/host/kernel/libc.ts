@@ -30,9 +30,11 @@ function invoke(name: string, result: 'int' | 'long', args: Argument[], label: s
 /** Calls a function of the C library that returns an int, or a size that fits one. Throws as Node's own calls do. */
 export const libc = (name: string, ...args: Argument[]): number => invoke(name, 'int', args, name);
 
+/** Calls one that returns a pointer, and says whether that leads anywhere. */
+export const libcFinds = (name: string, ...args: Argument[]): boolean => invoke(name, 'long', args, name) !== 0;
+
 /** Those that older C libraries lack, and those that a C library would apply to every thread. */
 const NUMBERS = {
-  pidfd_send_signal: 424,
   open_tree: 428,
   move_mount: 429,
   pidfd_open: 434,

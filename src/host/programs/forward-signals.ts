@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:os';
-import { hasTerminal, Witness } from './group-signals.js';
+import { GroupSignals, hasTerminal } from './group-signals.js';
 import type { Command } from './run.js';
 
 // Unheard, USR1 would open Node's debugger.
@@ -10,17 +10,17 @@ const PASSED_ON = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGUSR1', 'SIGUSR2
 const codeFor = (signal: NodeJS.Signals): number => 128 + constants.signals[signal];
 
 /** Stands between a caller and one command. From its making, signals go to that command and do not end us. */
-export class Attendant {
+export class SignalForwarder {
   private child: ChildProcess | undefined;
   private early: NodeJS.Signals | undefined;
-  private witness: Witness | undefined;
+  private group: GroupSignals | undefined;
 
   constructor() {
     for (const signal of PASSED_ON) process.on(signal, () => this.hear(signal));
   }
 
   private async hear(signal: NodeJS.Signals): Promise<void> {
-    if (signal !== 'SIGINT' || !(await this.witness?.sawInterrupt())) this.signal(signal);
+    if (signal !== 'SIGINT' || !(await this.group?.sawInterrupt())) this.signal(signal);
   }
 
   signal(signal: NodeJS.Signals): void {
@@ -32,9 +32,9 @@ export class Attendant {
   async run([program, ...args]: Command, env: NodeJS.ProcessEnv): Promise<number> {
     if (this.early) return codeFor(this.early);
     this.child = spawn(program, args, { env, cwd: '/', stdio: 'inherit' });
-    // After the command, which has then had whatever the witness has.
-    if (hasTerminal()) this.witness = new Witness();
-    const [code, signal] = await once(this.child, 'exit').finally(() => this.witness?.dismiss());
+    // After the command, which has then had whatever the second process has.
+    if (hasTerminal()) this.group = new GroupSignals();
+    const [code, signal] = await once(this.child, 'exit').finally(() => this.group?.dismiss());
     return code ?? codeFor(signal);
   }
 }

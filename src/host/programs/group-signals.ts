@@ -1,5 +1,5 @@
 // A terminal sends Ctrl-C to the whole process group, so passing it on would deliver it twice. Node cannot ask who sent
-// a signal. As in templates/attend.sh, a second process in the group shows whether all of it was meant.
+// a signal. As in templates/launch/launch.sh, a second process in the group shows whether all of it was meant.
 import { type ChildProcessByStdio, spawn } from 'node:child_process';
 import type { Readable, Writable } from 'node:stream';
 import { processFile } from '../processes.js';
@@ -7,7 +7,7 @@ import { SYSTEM_PATH } from './run.js';
 
 export const hasTerminal = (): boolean => processFile(process.pid, 'stat').split(/.*\) /s)[1]?.split(' ')[4] !== '0';
 
-export class Witness {
+export class GroupSignals {
   private cat!: ChildProcessByStdio<Writable, Readable, null>;
   private ending!: Promise<NodeJS.Signals | null>;
   private isDismissed = false;

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import { exists, readText, remove, rootOwned, writeAtomically } from '../files/files.js';
 import { paths } from '../paths.js';
 import { codeOf, Problem } from '../problem.js';
-import { livingProcesses, processFile } from '../processes.js';
+import { livingProcesses, processFile, signal } from '../processes.js';
 import { SYSTEM_PATH } from '../programs/run.js';
 import { waitUntil } from '../wait.js';
 import type { Init } from './init.js';
@@ -32,14 +32,8 @@ function supervisorsOf(service: string): number[] {
     .map(({ pid }) => pid);
 }
 
-function signalGroups(leaders: number[], signal: NodeJS.Signals): void {
-  for (const leader of leaders) {
-    try {
-      process.kill(-leader, signal);
-    } catch (error) {
-      if (codeOf(error) !== 'ESRCH') throw error;
-    }
-  }
+function signalGroups(leaders: number[], name: NodeJS.Signals): void {
+  for (const leader of leaders) signal(-leader, name);
 }
 
 async function stop(service: string): Promise<void> {

@@ -5,7 +5,8 @@ import { supervisor } from './restart-loop.js';
 import { systemd } from './systemd.js';
 
 export const FIREWALL = 'firewall';
-export const KEEPER = 'keeper';
+/** The daemon's service has the name that it was released with. */
+export const DAEMON = 'keeper';
 export const relayService = (profile: string): string => `relay@${profile}`;
 
 export const detectInit = (): Site['init'] => (exists('/run/systemd/system') ? 'systemd' : 'supervisor');

@@ -31,7 +31,7 @@ async function adopt(
   // Before the first write, since these may refuse a notifier or a client's settings.
   checkNotifier(policy.approvals.notify);
   const compiled = compiledFiles(profile, policy, clients);
-  await applyLimits(profile, policy);
+  applyLimits(profile, policy);
   if (isNew) writeAtomically(path, content, access);
   store(compiled);
   return { policy, isEnforced: await enforce(site, profile) };

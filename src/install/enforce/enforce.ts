@@ -2,10 +2,9 @@
 
 import fs from 'node:fs';
 import { loadRuleset } from '../../firewall/nft.js';
-import { refreshTwin } from '../../firewall/owned-table.js';
+import { syncDaemon } from '../../host/ask.js';
 import { readText, rootOwned, unlessMissing, writeAtomically } from '../../host/files/files.js';
 import { paths, profilePaths } from '../../host/paths.js';
-import { run } from '../../host/programs/run.js';
 import type { Site } from '../../host/site.js';
 import type { Policy } from '../../policy/policy.js';
 import { environmentPath, environmentText } from '../../presets/environment.js';
@@ -16,6 +15,7 @@ import { trustedRoots } from '../../trust/published.js';
 import type { FileSpec } from '../tasks/file.js';
 import { applyLimits, limitsFile } from './limits.js';
 import { namedRoots } from './named-roots.js';
+import { markSeen } from './policy-seen.js';
 import { refreshTrust } from './refresh-trust.js';
 import { tellRelay } from './tell-relay.js';
 
@@ -43,26 +43,13 @@ export function policyFileSpec(profile: string, content: string | Buffer): FileS
   return { path: unlessMissing(() => fs.realpathSync(policy)) ?? policy, content, access: rootOwned(0o644) };
 }
 
-const modified = (path: string): bigint | undefined => unlessMissing(() => fs.statSync(path, { bigint: true }).mtimeNs);
-
-export function isSeen(profile: string): boolean {
-  const { policy, policySeen } = profilePaths(profile);
-  return modified(policySeen) !== undefined && modified(policy) === modified(policySeen);
-}
-
-/** Tells the keeper that this version of the file needs no more attention. Node cannot copy a time to the nanosecond. */
-export async function markSeen(profile: string): Promise<void> {
-  const { policy, policySeen } = profilePaths(profile);
-  if (modified(policy) !== undefined) await run(['touch', '--reference', policy, policySeen]);
-}
-
 async function enforceInKernel(site: Site): Promise<void> {
-  const { plain, twin } = enforcedRulesets(site);
+  const { plain, owned } = enforcedRulesets(site);
   if (plain === readText(paths.ruleset)) return;
   await loadRuleset(plain);
   if (site.hasTwin) {
-    writeAtomically(paths.twin, twin, rootOwned(0o644));
-    await refreshTwin(plain);
+    writeAtomically(paths.ownedRuleset, owned, rootOwned(0o644));
+    await syncDaemon();
   }
   // Last: while it differs, the next change does all of this again.
   writeAtomically(paths.ruleset, plain, rootOwned(0o644));
@@ -79,7 +66,7 @@ export async function enforce(site: Site, profile: string): Promise<boolean> {
   await markSeen(profile);
   const { policy } = readPolicyFile(profile);
   const compiled = compiledFiles(profile, policy, readClients(profile));
-  await applyLimits(profile, policy);
+  applyLimits(profile, policy);
   store(compiled);
   // Both are tried, whichever fails.
   const isHeard = await tellRelay(profile).finally(() => enforceInKernel(site));

@@ -61,7 +61,7 @@ export async function rotateTrust(site: Site): Promise<Refreshed> {
   // Unfinished rotations must not pile up until the chain no longer reaches the CA in the bundle.
   if (old) await publish(site, old);
   const authority = await successorOf(old, now);
-  // If this command is killed from here on, the keeper finishes for it.
+  // If this command is killed from here on, the daemon finishes for it.
   forget();
   // A killed install may have left a link to the old key.
   remove(beside(paths.caKey, 'previous'));

@@ -1,12 +1,14 @@
-import { closeSync, openSync } from 'node:fs';
+import { findAccounts } from '../../host/accounts.js';
 import { proxyValues } from '../../host/external-proxy.js';
-import { exists, hasAccess, inspect, remove, rootOwned, setAccess } from '../../host/files/files.js';
+import { rootOwned } from '../../host/files/files.js';
 import { paths, profilePaths } from '../../host/paths.js';
 import { findProgram } from '../../host/programs/run.js';
 import { LAUNCH_CHECK, operatorsOf, PROXY, type Profile, type Site } from '../../host/site.js';
 import { render, template } from '../../host/templates.js';
 import { hiddenDirectories, hiddenResolverFile } from '../../view/hidden.js';
+import { VIEW_VERSION, type ViewSettings } from '../../view/settings.js';
 import { syscallFilter } from '../../view/syscall-filter.js';
+import { homesOf } from '../../workspaces/eligibility.js';
 import type { Context } from '../context.js';
 import type { Step, Task } from '../step.js';
 import { innerDirectory } from '../tasks/directory.js';
@@ -30,24 +32,6 @@ export const TRUST_VARIABLES: string[] = [
   'CODEX_CA_CERTIFICATE',
 ];
 
-/** The one file of ours that a sandbox can write. The keeper looks at its time and never opens it. */
-function launchStamp({ name, gid }: Profile): Task {
-  const path = profilePaths(name).launched;
-  const access = { mode: 0o620, uid: 0, gid };
-  return {
-    action: `make ${path}`,
-    isDone(): boolean {
-      const stats = inspect(path);
-      return stats !== undefined && hasAccess(stats, access);
-    },
-    apply(attempt): void {
-      if (!exists(path)) attempt.onFailure(() => remove(path));
-      closeSync(openSync(path, 'a', 0o600));
-      setAccess(path, access);
-    },
-  };
-}
-
 const workspaceRecords = ({ name }: Profile): Task => ({
   ...innerDirectory(profilePaths(name).workspaces),
   change: { kind: 'workspaces', name },
@@ -65,16 +49,23 @@ const sshShims = (): Task[] => [
   ),
 ];
 
-/** What only a run's launch.conf has. */
-export interface RunSettings {
-  id: string;
-  operator: string;
-  base?: string;
-  bundle: string;
-  javaStore: string;
+/** What launches see of this host's users. */
+export interface People {
+  hidden: string[];
+  homes: string[];
 }
 
-export function launchSettings(site: Site, profile: Profile, hidden: string[], run?: RunSettings): string {
+export async function readPeople(site: Site): Promise<People> {
+  const accounts = await findAccounts();
+  return { hidden: hiddenDirectories(accounts), homes: homesOf(site, accounts) };
+}
+
+/** The text of launch.conf. `run` is what only a run has. */
+export function wrapperSettings(
+  site: Site,
+  profile: Profile,
+  run?: { id: string; bundle: string; javaStore: string },
+): string {
   const external = proxyValues(site);
   return render('launch/launch.conf', {
     ...site,
@@ -83,35 +74,56 @@ export function launchSettings(site: Site, profile: Profile, hidden: string[], r
     run,
     paths,
     trust: run ?? paths,
-    programs: Object.fromEntries(['sudo', 'setpriv', 'env', 'bwrap'].map((name) => [name, findProgram(name)])),
+    programs: Object.fromEntries(['sudo', 'setpriv', 'env'].map((program) => [program, findProgram(program)])),
     proxy: external ?? PROXY,
     external,
     proxyVariables: PROXY_VARIABLES,
     trustVariables: TRUST_VARIABLES,
     launchCheck: LAUNCH_CHECK,
-    view: !site.viewObstacle,
-    hidden,
-    resolverFile: hiddenResolverFile(hidden),
   });
 }
 
+/** The text of launch.json. */
+export function daemonSettings(
+  site: Site,
+  profile: Profile,
+  { hidden, homes }: People,
+  run?: ViewSettings['run'],
+): string {
+  const { name, user, uid, gid, home } = profile;
+  const settings: ViewSettings = {
+    version: VIEW_VERSION,
+    name,
+    sandbox: { user, uid, gid },
+    home,
+    operators: operatorsOf(site, profile),
+    bwrap: site.viewObstacle ? undefined : findProgram('bwrap'),
+    hidden,
+    resolverFile: hiddenResolverFile(hidden),
+    homes,
+    run,
+  };
+  return `${JSON.stringify(settings, null, 2)}\n`;
+}
+
 export async function launch({ site }: Context): Promise<Step> {
-  const hidden = await hiddenDirectories();
-  const settings = (profile: Profile): Task =>
-    shown(
-      {
-        path: profilePaths(profile.name).launchSettings,
-        content: launchSettings(site, profile, hidden),
-        access: rootOwned(0o644),
-      },
-      fixedFile,
-    );
+  const people = await readPeople(site);
+  const settings = (path: string, content: string): Task =>
+    shown({ path, content, access: rootOwned(0o644) }, fixedFile);
+  const filter = (path: string, refusesSetuid: boolean): Task =>
+    fixedFile({ path, content: syscallFilter(refusesSetuid), access: rootOwned(0o644) });
   return {
     title: site.viewObstacle ? 'Prepare launches, without the view' : 'Prepare the view',
     tasks: [
-      fixedFile({ path: paths.syscallFilter, content: syscallFilter(), access: rootOwned(0o644) }),
+      filter(paths.syscallFilter, false),
+      filter(paths.setuidFilter, true),
+      innerDirectory(paths.inUse, rootOwned(0o700)),
       ...sshShims(),
-      ...site.profiles.flatMap((profile) => [launchStamp(profile), workspaceRecords(profile), settings(profile)]),
+      ...site.profiles.flatMap((profile) => [
+        workspaceRecords(profile),
+        settings(profilePaths(profile.name).launchSettings, wrapperSettings(site, profile)),
+        settings(profilePaths(profile.name).viewSettings, daemonSettings(site, profile, people)),
+      ]),
     ],
   };
 }

@@ -1,7 +1,8 @@
 import { dirname } from 'node:path';
 import { exists, inspect, listDirectory, rootOwned, sha256OfFile } from '../../host/files/files.js';
+import { launchesOf } from '../../host/launches.js';
 import { packageFile } from '../../host/package.js';
-import { paths } from '../../host/paths.js';
+import { isWithin, paths } from '../../host/paths.js';
 import { Problem } from '../../host/problem.js';
 import { asUser, tryRun } from '../../host/programs/run.js';
 import { runRecords } from '../../host/run-records.js';
@@ -43,25 +44,29 @@ const RELEASED_PATHS = ['connect.sh', 'gitconfig', 'resolv.conf'];
 /** What the installed program has beyond the package that it came from. */
 const EXTRAS = [SPARE_ROLLBACK, ...RELEASED_PATHS.map((name) => `templates/${name}`)];
 
-function copyDirectory(name: string, earlier: Receipt | undefined): Task[] {
+/** An upgrade restarts no command and no run, and those load parts of their own release as they come to need them. */
+const isEarlierReleaseInUse = (earlier: Receipt | undefined): boolean =>
+  runRecords().length > 0 || (earlier?.site.profiles ?? []).some(({ uid }) => launchesOf(uid).length > 0);
+
+function copyDirectory(name: string, earlier: Receipt | undefined, sparesStale: boolean): Task[] {
   const isChunk = (file: string): number => Number(file.startsWith('chunk-'));
-  // An upgrade restarts no run's relay, which loads the chunks of its own release as it comes to need them.
-  const spares = runRecords().length > 0 ? isChunk : () => false;
+  const isInstalled = (file: string): boolean =>
+    Object.keys(earlier?.files ?? {}).some((path) => isWithin(path, `${paths.program}/${name}/${file}`));
   const wasSpared = (file: string): boolean =>
-    packageFile() === paths.program && earlier?.complete === true && !earlier.files[`${paths.program}/${name}/${file}`];
+    packageFile() === paths.program && earlier?.complete === true && !isInstalled(file);
   const isWanted = (file: string): boolean =>
-    !file.startsWith('.') && !EXTRAS.includes(`${name}/${file}`) && !(isChunk(file) && wasSpared(file));
+    !file.startsWith('.') && !EXTRAS.includes(`${name}/${file}`) && !wasSpared(file);
   // The entry points go last, so that one never names a chunk that is not there yet.
   const files = listDirectory(packageFile(name))
     .filter(isWanted)
     .sort((a, b) => isChunk(b) - isChunk(a));
   const installed = `${paths.program}/${name}`;
   const stale = listDirectory(installed).filter(
-    (file) => !files.includes(file) && !spares(file) && !EXTRAS.includes(`${name}/${file}`),
+    (file) => !files.includes(file) && !sparesStale && !EXTRAS.includes(`${name}/${file}`),
   );
   const copyEntry = (file: string): Task[] =>
     inspect(packageFile(name, file))?.isDirectory()
-      ? copyDirectory(`${name}/${file}`, earlier)
+      ? copyDirectory(`${name}/${file}`, earlier, sparesStale)
       : [copy(packageFile(name, file), `${installed}/${file}`)];
   return [
     innerDirectory(installed),
@@ -111,6 +116,7 @@ function reference(earlier: Receipt | undefined): Task[] {
 
 export function program({ site, earlier }: Context): Step {
   refuseDamagedSource(earlier);
+  const sparesStale = isEarlierReleaseInUse(earlier);
   const launcher = { path: paths.command, content: template('program/agentguard'), access: rootOwned(0o755) };
   return {
     title: 'Copy the program and Node',
@@ -120,12 +126,12 @@ export function program({ site, earlier }: Context): Step {
       copy(rollbackScript(), paths.rollback, 0o755),
       node(site.relay),
       copy(packageFile('package.json'), `${paths.program}/package.json`),
-      ...copyDirectory('templates', earlier),
+      ...copyDirectory('templates', earlier, sparesStale),
       copy(rollbackScript(), `${paths.program}/${SPARE_ROLLBACK}`),
       ...RELEASED_PATHS.map((name) =>
         copy(packageFile('templates/sandbox', name), `${paths.program}/templates/${name}`),
       ),
-      ...copyDirectory('dist', earlier),
+      ...copyDirectory('dist', earlier, sparesStale),
       sharedDirectory(dirname(paths.command)),
       shown(launcher, (spec) => sharedFile(spec, earlier)),
       ...reference(earlier),

@@ -3,7 +3,7 @@ import { hostSockets } from '../../view/hidden.js';
 import type { Context } from '../context.js';
 import type { Step, Task } from '../step.js';
 
-// nftables does not see Unix sockets. The keeper closes these again whenever their services make them anew.
+// nftables does not see Unix sockets. The daemon closes these again whenever their services make them anew.
 function closedTo(uid: number): Task {
   const entry = `user:${uid}:---`;
   const stillOpen = async (): Promise<string[]> => {

@@ -18,7 +18,7 @@ const handOver = (site: Site, authority: Authority): Task => ({
   apply: (attempt) => handToRelays(site).catch(() => attempt.onSuccess(() => handToRelays(site))),
 });
 
-const noteForKeeper = (seen: Seen): Task => ({
+const noteForDaemon = (seen: Seen): Task => ({
   action: `write ${SEEN}`,
   isDone: () => isRecorded(seen),
   apply(attempt): Promise<void> {
@@ -27,7 +27,7 @@ const noteForKeeper = (seen: Seen): Task => ({
   },
 });
 
-/** A CA that is near its end is left to the keeper: an install that fails could not take a rotation back. */
+/** A CA that is near its end is left to the daemon: an install that fails could not take a rotation back. */
 export async function trust(
   { site, earlier, externalCa = '' }: Context,
   plannedRoots: PlannedRoots[] = [],
@@ -45,7 +45,7 @@ export async function trust(
       changingFile({ ...certificate, access: PUBLIC }),
       sharedDirectory(paths.config),
       ...[bundle, store].map((file) => sharedFile({ ...file, access: PUBLIC }, earlier, changingFile)),
-      noteForKeeper(seen),
+      noteForDaemon(seen),
     ],
   };
 }

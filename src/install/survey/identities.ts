@@ -1,4 +1,5 @@
 import { type Account, findAccount, findAccounts, findGroups, isOurAccount } from '../../host/accounts.js';
+import { isIdKnown } from '../../host/kernel/credentials.js';
 import { Problem } from '../../host/problem.js';
 import { livingProcesses } from '../../host/processes.js';
 import { range } from '../../host/range.js';
@@ -30,7 +31,7 @@ export class Identities {
       this.problems.push(
         new Problem(`${account ? 'an account' : 'a group'} named ${user} exists, and agentguard did not make it.`, fix),
       );
-    const id = await this.freeId(candidates);
+    const id = this.choose(candidates);
     return { user, uid: id, gid: id };
   }
 
@@ -43,22 +44,20 @@ export class Identities {
     return identityOf(account);
   }
 
-  async freeId(candidates: number[]): Promise<number> {
-    const used = new Set([
-      ...this.chosen,
-      ...this.accounts.flatMap(({ uid, gid }) => [uid, gid]),
-      ...this.groups.map(({ gid }) => gid),
-      ...livingProcesses().flatMap(({ uids }) => uids),
-    ]);
-    for (const id of candidates.filter((candidate) => !used.has(candidate))) {
-      // A directory service may know accounts that it does not list.
-      const known = await Promise.all([findAccounts(`${id}`), findGroups(`${id}`)]);
-      if (known.flat().length > 0) continue;
-      this.chosen.add(id);
-      return id;
-    }
-    throw new Problem('no UID is free for a new account.', 'Delete an account that is no longer used.');
+  private choose(candidates: number[]): number {
+    const listed = [...this.accounts.flatMap(({ uid, gid }) => [uid, gid]), ...this.groups.map(({ gid }) => gid)];
+    const id = freeId(candidates, [...this.chosen, ...listed]);
+    this.chosen.add(id);
+    return id;
   }
+}
+
+/** The first that no account, group or process has. A directory service may know accounts that it does not list. */
+export function freeId(candidates: number[], taken: number[]): number {
+  const used = new Set([...taken, ...livingProcesses().flatMap(({ uids }) => uids)]);
+  const id = candidates.find((candidate) => !used.has(candidate) && !isIdKnown(candidate));
+  if (id !== undefined) return id;
+  throw new Problem('no UID is free for a new account.', 'Delete an account that is no longer used.');
 }
 
 export async function readIdentities(problems: Problem[]): Promise<Identities> {

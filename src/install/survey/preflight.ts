@@ -3,8 +3,9 @@ import { dirname } from 'node:path';
 import { checkRuleset } from '../../firewall/nft.js';
 import { groupsOf } from '../../host/accounts.js';
 import { isOnThisHost } from '../../host/external-proxy.js';
-import { inspect, listDirectory, readText, unlessMissing } from '../../host/files/files.js';
+import { exists, inspect, listDirectory, readText, unlessMissing } from '../../host/files/files.js';
 import { isOurDirectory } from '../../host/files/marks.js';
+import { addonPath, hasSystemCalls } from '../../host/kernel/libc.js';
 import { paths } from '../../host/paths.js';
 import { Problem } from '../../host/problem.js';
 import { findProgram, tryRun } from '../../host/programs/run.js';
@@ -93,8 +94,18 @@ function proxyOnRelayPort({ site: { externalProxy: proxy, profiles } }: Context)
 
 /** Everything about this host that would stop an install. */
 export async function preflight(context: Context): Promise<Problem[]> {
+  const architecture =
+    hasSystemCalls() && exists(addonPath())
+      ? []
+      : [
+          new Problem(
+            `this copy of agentguard is not built for ${process.arch}.`,
+            'It runs on x86-64 and arm64. Build it from a clone with: bin/setup',
+          ),
+        ];
   const slow = await Promise.all([oldPrograms(), kernelSupport(context), writablePlaces(context)]);
   return [
+    ...architecture,
     ...missingPrograms(),
     ...slow.flat(),
     ...sudoersInclude(),

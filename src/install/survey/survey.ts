@@ -1,8 +1,7 @@
 // Settles the site before anything is changed, so that a dry run shows the very files that an install would write.
 
 import { freeLabel } from '../../firewall/labels.js';
-import { supportsOwnedTables } from '../../firewall/owned-table.js';
-import { supportsZones } from '../../firewall/ruleset.js';
+import { supportsOwnedTables, supportsZones } from '../../firewall/ruleset.js';
 import { type Account, findAccount, isOurAccount } from '../../host/accounts.js';
 import { readText } from '../../host/files/files.js';
 import { isOurFile } from '../../host/files/marks.js';

@@ -16,6 +16,8 @@ export interface ServiceSpec {
   /** The tasks that install what it runs and reads. It restarts when any of their files changes. */
   uses: Task[];
   isReady(): boolean | Promise<boolean>;
+  /** Called before it starts. Gives what a failed install must do to it, where that is more than the usual. */
+  undo?(): () => Promise<void>;
 }
 
 function unitTasks(name: string, { site, earlier }: Context): Task[] {
@@ -32,7 +34,7 @@ function unitTasks(name: string, { site, earlier }: Context): Task[] {
   ];
 }
 
-export function service({ name, uses, isReady }: ServiceSpec, context: Context): Task[] {
+export function service({ name, uses, isReady, undo }: ServiceSpec, context: Context): Task[] {
   const { site } = context;
   const init = initOf(site.init);
   const units = unitTasks(name, context);
@@ -50,12 +52,12 @@ export function service({ name, uses, isReady }: ServiceSpec, context: Context):
       throw new Problem(`${name} does not start. It said:\n${await init.output(name)}`);
   };
   const task: Task = {
-    action: `start ${name} under ${site.init === 'systemd' ? 'systemd' : 'the supervisor'}`,
+    action: `start ${name} under ${site.init === 'systemd' ? 'systemd' : 'the restart loop'}`,
     change: { kind: 'service', name },
     isDone: async () => (await started.isDone()) && (await init.isRunning(name)) && isReady(),
     async apply(attempt): Promise<void> {
       const wasRunning = await init.isRunning(name);
-      attempt.onFailure(() => wasRunning || init.stop(name));
+      attempt.onFailure(undo?.() ?? (() => wasRunning || init.stop(name)));
       attempt.afterUndoing(wasRunning ? start : reload);
       await start();
       await started.apply(attempt);

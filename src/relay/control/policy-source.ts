@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { dirname } from 'node:path';
-import { type Rulesets, renderRulesets } from '../../firewall/ruleset.js';
+import { renderRulesets } from '../../firewall/ruleset.js';
+import type { Pair } from '../../firewall/tables.js';
 import { readBytes, unlessMissing } from '../../host/files/files.js';
 import { profilePaths } from '../../host/paths.js';
 import { Problem, REPAIR } from '../../host/problem.js';
@@ -35,4 +36,4 @@ export function readPolicyFile(profile: string): PolicyFile {
 }
 
 /** The rulesets for the policies in force. */
-export const enforcedRulesets = (site: Site): Rulesets => renderRulesets(site, ({ name }) => readEnforced(name).policy);
+export const enforcedRulesets = (site: Site): Pair => renderRulesets(site, ({ name }) => readEnforced(name).policy);

@@ -11,7 +11,7 @@ export type ControlRequest =
   | { ask: 'waiting' }
   | { ask: 'answer'; answer: Answer }
   | { ask: 'trial'; trial: Trial }
-  /** From a run's supervisor: what the keeper would hand over for a profile. */
+  /** From the daemon, since only root can list the tables. */
   | { ask: 'refusals'; listings: string };
 
 export interface Controls {

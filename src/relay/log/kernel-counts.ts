@@ -1,4 +1,4 @@
-// Reads what templates/refusals.sh hands over: two listings of the tables, each after its time.
+// Reads what the daemon hands over: two listings of the tables, each after its time.
 import { REFUSED } from '../../firewall/ruleset.js';
 import { canonicalAddress } from '../../policy/rules/address.js';
 
@@ -63,7 +63,7 @@ export function readKernelCounts(text: string): KernelCounts | undefined {
   const [head = '', earlier = '', later = ''] = text.split(/^at /m);
   const [, version, uid = ''] = /^refusals (\d+) (\d+)$/m.exec(head) ?? [];
   if (Number(version) !== HAND_OVER_VERSION)
-    throw new Error(`the keeper wrote version ${version}, and this release reads ${HAND_OVER_VERSION}`);
+    throw new Error(`the daemon wrote version ${version}, and this release reads ${HAND_OVER_VERSION}`);
   const before = parseListing(earlier, uid);
   const grown = new Map<string, Refused>();
   let overflow = 0;

@@ -1,16 +1,9 @@
-import { watch } from 'node:fs';
-import { inspect, readText, remove } from '../../host/files/files.js';
-import { messageOf } from '../../host/problem.js';
 import { ownAddresses } from '../../host/sockets.js';
 import { canonicalAddress, isLoopback } from '../../policy/rules/address.js';
 import type { TrialSpan } from '../admit/live-policy.js';
-import { ignore } from '../upstream/pipe.js';
 import type { Log } from './decision-log.js';
 import { type KernelCounts, type Refused, readKernelCounts } from './kernel-counts.js';
 
-const POLL = 2000;
-/** The keeper gives up on a write sooner than this. */
-const ABANDONED = 5000;
 const CLOCK_SLACK = 2000;
 const FIRST_EPHEMERAL_PORT = 32768;
 
@@ -32,31 +25,7 @@ function record({ refused, overflow }: KernelCounts, log: Log, trials: TrialSpan
   }
 }
 
-/** False where the text is not all there yet. */
-export function logRefusals(listings: string, log: Log, trials: TrialSpan[]): boolean {
+export function logRefusals(listings: string, log: Log, trials: TrialSpan[]): void {
   const counts = readKernelCounts(listings);
   if (counts) record(counts, log, trials);
-  return counts !== undefined;
-}
-
-/** Logs what the keeper leaves in the relay's directory. Deleting the file asks for the next one. */
-export function receiveRefusals(directory: string, log: Log, trials: () => TrialSpan[]): void {
-  const path = `${directory}/refusals`;
-  const receive = (): void => {
-    const stats = inspect(path);
-    if (!stats) return;
-    try {
-      const isWhole = logRefusals(readText(path) ?? '', log, trials());
-      if (!isWhole && Math.abs(Date.now() - stats.mtimeMs) < ABANDONED) return;
-    } catch (error) {
-      console.error(`cannot log what the kernel refused: ${messageOf(error)}`);
-    }
-    remove(path);
-  };
-  setInterval(receive, POLL).unref();
-  try {
-    watch(directory, { persistent: false }, receive).on('error', ignore);
-  } catch {
-    // The host has run out of inotify instances, and the timer does the work alone.
-  }
 }

@@ -33,7 +33,7 @@ export class ServerTrust {
     });
   }
 
-  /** The keeper rebuilds the bundle when the system's roots change. */
+  /** The daemon rebuilds the bundle when the system's roots change. */
   private context(): SecureContext {
     const stamp = `${[paths.bundle, ...this.files].map((path) => inspect(path)?.mtimeMs)}`;
     if (this.known?.stamp !== stamp) {

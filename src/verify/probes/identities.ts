@@ -1,5 +1,5 @@
 import { listTable } from '../../firewall/nft.js';
-import { TABLE } from '../../firewall/ruleset.js';
+import { TABLES } from '../../firewall/tables.js';
 import { findAccounts, groupsOf } from '../../host/accounts.js';
 import { REPAIR } from '../../host/problem.js';
 import type { Identity } from '../../host/site.js';
@@ -24,7 +24,7 @@ export const identities: Probe = {
   async run({ site, profile }): Promise<Finding> {
     const accounts = await findAccounts();
     const faults = (await Promise.all([profile, site.relay].map((one) => faultsOf(one, accounts)))).flat();
-    const isMatched = (await listTable(TABLE))?.includes(`meta skuid ${profile.uid} `);
+    const isMatched = (await listTable(TABLES.plain))?.includes(`meta skuid ${profile.uid} `);
     if (!isMatched) faults.push(`the live table does not match UID ${profile.uid}`);
     return unlessAny(faults, `${profile.user} is UID ${profile.uid}, in no other group`);
   },

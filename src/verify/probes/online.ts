@@ -1,3 +1,4 @@
+import { advise } from '../../host/advice.js';
 import { printable } from '../../host/problem.js';
 import { isProxied } from '../../policy/decide.js';
 import { indexPolicy } from '../../policy/policy.js';
@@ -16,7 +17,8 @@ function isChained(profile: string, name: string, port: number): boolean {
 export const online = (url: URL, isExternal: boolean): Probe => ({
   code: 'online',
   title: `The wrapper reaches ${url.host}`,
-  fix: `If it is denied, ${isExternal ? 'allow it in the proxy' : `run: agentguard allow ${url.host}`}. Otherwise check this host's own network.`,
+  fix: (profile) =>
+    `If it is denied, ${isExternal ? 'allow it in the proxy' : `run: ${advise(profile, 'allow', url.host)}`}. Otherwise check this host's own network.`,
   async run({ site, profile }): Promise<Finding> {
     const port = Number(url.port) || (url.protocol === 'https:' ? 443 : 80);
     const hasProxy = isExternal || isChained(profile.name, url.hostname, port);

@@ -1,0 +1,124 @@
+// Keeps the tables loaded: puts a plain one back after a flush, and has the holder load the owned ones.
+import { EventEmitter, once } from 'node:events';
+import { Holder } from '../firewall/holder.js';
+import { deleteTable, isTableWhole, listTableNames, loadRulesetFile } from '../firewall/nft.js';
+import { runRulesetFiles, runTables, TABLES } from '../firewall/tables.js';
+import { exists, inspect } from '../host/files/files.js';
+import { type Cancel, onExit } from '../host/kernel/events.js';
+import { onTableEvents } from '../host/kernel/netfilter-events.js';
+import { paths } from '../host/paths.js';
+import { runRecords } from '../host/run-records.js';
+import { Job } from './job.js';
+import { say } from './output.js';
+
+const LOAD_TIME = 5000;
+const OWNED = /^agentguard_(run_[\da-f]+_)?twin$/;
+
+/** Each table's file, by the table's name. */
+type Files = Map<string, string>;
+
+const filesOf = (kind: 'plain' | 'owned', runs: string[]): Files =>
+  new Map(
+    [
+      [TABLES[kind], kind === 'plain' ? paths.ruleset : paths.ownedRuleset] as const,
+      ...runs.map((id) => [runTables(id)[kind], runRulesetFiles(id)[kind]] as const),
+    ].filter(([, file]) => exists(file)),
+  );
+
+function versionOf(file: string): string {
+  const stats = inspect(file);
+  return `${stats?.ino} ${stats?.ctimeMs}`;
+}
+
+export class Tables {
+  private readonly loads = new EventEmitter();
+  /** The plain tables that have lost something and not been loaded since. `all`: any may have. */
+  private cut: Set<string> | 'all' = 'all';
+  private readonly restoring = new Job('put a table back', () => this.restore());
+  private readonly owning = new Job('load an owned table', () => this.own());
+  private holder: Holder | undefined;
+  private stopFollowing: Cancel | undefined;
+  /** The version of the file that each owned table was loaded from. */
+  private readonly loaded = new Map<string, string>();
+  private runs: string[] = [];
+
+  constructor() {
+    onTableEvents(
+      ({ change, table }) => {
+        if (!table.startsWith('agentguard_')) return;
+        if (change === 'loaded') this.loads.emit(table);
+        if (OWNED.test(table) || this.cut === 'all') return;
+        if (change === 'loaded') this.cut.delete(table);
+        else this.cut.add(table);
+        this.restoring.request();
+      },
+      () => {
+        this.cut = 'all';
+        this.restoring.request();
+      },
+    );
+    this.restoring.request();
+  }
+
+  /** Throws unless the owned tables are then those of the profiles and of these runs. */
+  async follow(runs: string[]): Promise<void> {
+    this.runs = runs;
+    await this.owning.now();
+    const [missing] = [...filesOf('owned', runs).keys()].filter((table) => !this.loaded.has(table));
+    if (missing) throw new Error(`the table ${missing} could not be loaded.`);
+  }
+
+  /** Only a table that is gone or emptied is put back. Other edits are root's own, and verify reports them. */
+  private async restore(): Promise<void> {
+    const { cut } = this;
+    this.cut = new Set();
+    try {
+      for (const [table, file] of filesOf(
+        'plain',
+        runRecords().map(({ id }) => id),
+      )) {
+        if ((cut !== 'all' && !cut.has(table)) || (await isTableWhole(table)) || !exists(file)) continue;
+        await loadRulesetFile(file);
+        // Its run has been cleared meanwhile.
+        if (!exists(file)) await deleteTable(table);
+        else say(`put the table ${table} back`);
+      }
+    } catch (error) {
+      this.cut = 'all';
+      throw error;
+    }
+  }
+
+  private async own(): Promise<void> {
+    const wanted = filesOf('owned', this.runs);
+    if (wanted.size === 0 && !this.holder) return;
+    const holder = this.holder ?? (await this.findHolder());
+    for (const table of this.loaded.keys()) if (!wanted.has(table) && this.loaded.delete(table)) holder.drop(table);
+    const stale = [...wanted].filter(([table, file]) => this.loaded.get(table) !== versionOf(file));
+    await Promise.all(
+      stale.map(async ([table, file]) => {
+        const version = versionOf(file);
+        this.loaded.delete(table);
+        const loading = once(this.loads, table, { signal: AbortSignal.timeout(LOAD_TIME) });
+        holder.load(file);
+        await loading;
+        if (holder === this.holder) this.loaded.set(table, version);
+      }),
+    );
+  }
+
+  /** The one that an earlier daemon started, with the tables that it may still hold, or a new one. */
+  private async findHolder(): Promise<Holder> {
+    const earlier = Holder.find();
+    for (const table of earlier ? await listTableNames() : []) if (OWNED.test(table)) this.loaded.set(table, '');
+    const holder = earlier ?? (await Holder.start());
+    this.holder = holder;
+    this.stopFollowing?.();
+    this.stopFollowing = onExit(holder.stamp, () => {
+      this.holder = undefined;
+      this.loaded.clear();
+      this.owning.request();
+    });
+    return holder;
+  }
+}
