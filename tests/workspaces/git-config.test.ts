@@ -155,3 +155,20 @@ t.test('of a config that the agent may have written, what can run a program is p
   for (const [text, key] of Object.entries(keys)) t.same(unsafe(text), [key]);
   t.end();
 });
+
+t.test('no config takes long to judge', (t) => {
+  const numbered = (count, line) => Array.from({ length: count }, (_, index) => line(index)).join('\n');
+  const texts = {
+    'one key many times': `[a]\n${'b\n'.repeat(50_000)}`,
+    'blanks in a value': `[a]\nb = x${' '.repeat(100_000)}x`,
+    'many keys in a long section': `[${'a'.repeat(20_000)}]\n${numbered(2000, (index) => `k${index}`)}`,
+    'many branches of one remote': `[remote "r"]\n${'url=a\n'.repeat(10_000)}${numbered(3000, (index) => `[branch "${index}"]remote=r`)}`,
+  };
+  for (const [name, text] of Object.entries(texts)) {
+    const began = process.cpuUsage();
+    const config = after(text);
+    if (config) unsafeKeys(config, BEFORE, () => true);
+    t.ok(process.cpuUsage(began).user < 3e6, name);
+  }
+  t.end();
+});

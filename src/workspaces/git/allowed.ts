@@ -30,7 +30,7 @@ const hasRemote = (config: GitConfig, name: string): boolean =>
 /** Of changes to a config, the new network remotes and the branch tracking. */
 export function remotesAndTracking(changes: Changes, config: GitConfig): Changes {
   const valuesOf = (key: string): string[] => (changes.get(key) ?? []).map(valueIn);
-  const isNewRemote = (name: string): boolean => {
+  const judgeRemote = (name: string): boolean => {
     const urls = valuesOf(`remote.${name}.url`);
     const refspecs = valuesOf(`remote.${name}.fetch`);
     return (
@@ -39,6 +39,12 @@ export function remotesAndTracking(changes: Changes, config: GitConfig): Changes
       urls.every(isNetworkUrl) &&
       refspecs.every((one) => REFSPEC.test(one))
     );
+  };
+  // Once each, however many branches name it.
+  const judged = new Map<string, boolean>();
+  const isNewRemote = (name: string): boolean => {
+    if (!judged.has(name)) judged.set(name, judgeRemote(name));
+    return judged.get(name) === true;
   };
   // git takes a name that is no remote's for a path.
   const isRemote = (name: string): boolean =>

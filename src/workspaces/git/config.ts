@@ -19,6 +19,8 @@ const SETTING = new RegExp(
   String.raw`([A-Za-z][A-Za-z\d-]*)[ \t]*(?:=(?:[^\\"\n#;]|${ESCAPE}|"(?:[^\\"\n]|${ESCAPE})*")*(?:[#;][^\n]*)?)?\r?(?=\n|$)`,
   'y',
 );
+/** Of all keys together. Each repeats its section's name, so a short text could make gigabytes of them. */
+const MOST_KEY_BYTES = 1024 * 1024;
 const UNESCAPED: Record<string, string> = { n: '\n', t: '\t', b: '\b', '\n': '', '\r\n': '' };
 
 /** What git reads from a setting's line, but for runs of blanks. A name alone means true. */
@@ -27,7 +29,8 @@ export function valueIn(line: string): string {
   if (written === undefined) return 'true';
   const [value = ''] = /^(?:[^\\"#;]|\\.|"(?:[^\\"]|\\.)*")*/s.exec(written) ?? [];
   return value
-    .replace(/^[ \t]+|[ \t\r]+$/g, '')
+    .replace(/^[ \t]+/, '')
+    .replace(/(?<![ \t\r])[ \t\r]+$/, '')
     .replace(/\\(\r\n|.)|"/gs, (_, escaped = '') => UNESCAPED[escaped] ?? escaped);
 }
 
@@ -38,7 +41,11 @@ export class GitConfig {
     readonly text: string,
     private readonly settings: Setting[],
   ) {
-    for (const { key, line } of settings) this.lines.set(key, this.linesOf(key).concat(line));
+    for (const { key, line } of settings) {
+      const lines = this.linesOf(key);
+      lines.push(line);
+      this.lines.set(key, lines);
+    }
   }
 
   /** Undefined for any text that git might read in another way, or refuse. */
@@ -46,6 +53,7 @@ export class GitConfig {
     if (/\0|\r(?!\n)/.test(text)) return undefined;
     const settings: Setting[] = [];
     let section: string | undefined;
+    let keyBytes = 0;
     let at = text.startsWith('\xef\xbb\xbf') ? 3 : 0;
     const take = (pattern: RegExp): RegExpExecArray | null => {
       pattern.lastIndex = at;
@@ -62,6 +70,8 @@ export class GitConfig {
       }
       const setting = take(SETTING);
       if (!setting || section === undefined) return undefined;
+      keyBytes += section.length;
+      if (keyBytes > MOST_KEY_BYTES) return undefined;
       settings.push({
         key: `${section}.${setting[1]?.toLowerCase()}`,
         line: setting[0],

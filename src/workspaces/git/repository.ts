@@ -15,7 +15,7 @@ export const readRaw = (directory: Directory, name: RawName): string | undefined
   directory.read(name, MOST_CONFIG)?.toString('latin1');
 
 export const firstLineOf = (directory: Directory, name: RawName): string | undefined =>
-  readRaw(directory, name)?.replace(/[\r\n]+$/, '');
+  readRaw(directory, name)?.replace(/(?<![\r\n])[\r\n]+$/, '');
 
 /** Wider than git's own test, so that one cannot be finished in a later launch without being seen to change. */
 export function isGitDirectory(directory: Directory, path: RawName): boolean {
