@@ -197,6 +197,18 @@ await t.test('where hooks is a link', async (t) => {
   await operator('rm -rf old');
 });
 
+await t.test("a deep repository of the operator's keeps its config and hooks when it is used at once", async (t) => {
+  await operator(`git init -q ~/lent/a/b; cd ~/lent/a/b; git config alias.mine status; ${hook('.git/hooks/post-merge')}
+    sleep 0.05; cd ~/lent; sandbox-exec --here sh -c 'touch a/b/.git/index.lock; rm a/b/.git/index.lock'`);
+  await settled();
+  t.equal(await output('find ~/lent -name "*.agent"'), '');
+  const lend = (script) => operator(`cd ~/lent; sandbox-exec --here bash -ec ${quote(script)}`).then(settled);
+  await lend(`git init -q a/c; git -C a/c ${ARM}; mv a/c/.git a/c/parts; mv a/c/parts/{objects,HEAD} a`);
+  await lend('mv a/{objects,HEAD} a/c/parts; mv a/c/parts a/c/.git');
+  t.notOk(await isArmed('../../lent/a/c'), 'old files alone do not make one theirs');
+  await operator('rm -rf ~/lent');
+});
+
 await t.test('a linked worktree as the workspace', async (t) => {
   await operator(`agentguard workspace remove .; git worktree add -q ~/side; git init -q ~/private/repository
     git -C ~/private/repository commit -q --allow-empty -m secret; git -C ~/private/repository worktree add -q ~/private/tree`);

@@ -17,10 +17,16 @@ export const readRaw = (directory: Directory, name: RawName): string | undefined
 export const firstLineOf = (directory: Directory, name: RawName): string | undefined =>
   readRaw(directory, name)?.replace(/(?<![\r\n])[\r\n]+$/, '');
 
+/** git writes this key into every repository's config. */
+export const namesFormat = (config = ''): boolean => /repositoryformatversion/i.test(config);
+
+const hasRefsAndConfig = (directory: Directory): boolean =>
+  directory.stats('refs') !== undefined && namesFormat(readRaw(directory, 'config'));
+
 /** Wider than git's own test, so that one cannot be finished in a later launch without being seen to change. */
 export function isGitDirectory(directory: Directory, path: RawName): boolean {
   const has = (name: string): boolean => directory.stats(name) !== undefined;
-  if (basename(path) === '.git') return true;
+  if (basename(path) === '.git' || hasRefsAndConfig(directory)) return true;
   return has('objects') && has('refs') ? has('HEAD') || has('worktrees') : has('commondir') && has('HEAD');
 }
 
@@ -41,9 +47,15 @@ export function changeTimeOf(directory: Directory, name: RawName, depth = 2): nu
   return Math.max(stats.ctimeMs, ...(inside ?? []));
 }
 
-/** Renaming a directory, or adding to it, moves its own time too. */
+/**
+ * When it may have become a git directory, or what git runs there last changed. The directory's own time shows the
+ * first, but moves with every `git status`. One has counted as a git directory since it has had `refs` and its config.
+ */
 export const lastChangeOf = (git: Directory): number =>
-  Math.max(git.stats().ctimeMs, ...[...CONFIGS, 'commondir', 'hooks'].map((name) => changeTimeOf(git, name)));
+  Math.max(
+    hasRefsAndConfig(git) ? changeTimeOf(git, 'refs', 0) : git.stats().ctimeMs,
+    ...[...CONFIGS, 'commondir', 'hooks'].map((name) => changeTimeOf(git, name)),
+  );
 
 /** Where the `.git` in a directory leads, if that is a file or a link. */
 export function pointerIn(directory: Directory, path: RawName): RawName | undefined {
