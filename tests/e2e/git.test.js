@@ -209,6 +209,18 @@ await t.test("a deep repository of the operator's keeps its config and hooks whe
   await operator('rm -rf ~/lent');
 });
 
+await t.test('a config that is too large to check is left alone, and is read-only for the agent', async (t) => {
+  await operator(`git init -q large; git -C large config alias.mine status
+    seq -f '[branch "b%g"] remote = origin' 10000 >>large/.git/config; cp large/.git/config ~/large`);
+  t.match(await agent(`cd large; git mine >/dev/null; ! git ${ARM}`), { code: 0 });
+  await settled();
+  t.equal((await operator('cmp large/.git/config ~/large')).code, 0);
+  await agent(`cd large; cp .git/config .git/new; git config -f .git/new core.fsmonitor ${quote(PAYLOAD)}
+    ${renameUnguarded('new', 'config')}`);
+  t.notOk(await isArmed('large'), 'unless it is replaced');
+  await operator('rm -rf large ~/large');
+});
+
 await t.test('a linked worktree as the workspace', async (t) => {
   await operator(`agentguard workspace remove .; git worktree add -q ~/side; git init -q ~/private/repository
     git -C ~/private/repository commit -q --allow-empty -m secret; git -C ~/private/repository worktree add -q ~/private/tree`);

@@ -9,6 +9,7 @@ import { describeChanges, remotesAndTracking, unsafeKeys } from './allowed.js';
 import { GitConfig } from './config.js';
 import {
   CONFIGS,
+  canRead,
   changeTimeOf,
   isLiveHook,
   linkedRepositoryOf,
@@ -22,6 +23,8 @@ import {
 export interface Baseline {
   texts: Record<string, string | undefined>;
   links: Record<string, RawName | undefined>;
+  /** The versions of files that are there and have no text, as one that is too large. */
+  unread?: Record<string, string>;
   hooksDirectory?: string;
   /** The time at which each last changed. */
   hooks: [name: RawName, time: number][];
@@ -50,8 +53,16 @@ const hooksOf = (git: Directory): Pick<Baseline, 'hooksDirectory' | 'hooks'> | u
       .map((name) => [name, changeTimeOf(directory, name)]),
   }));
 
+const versionOf = (git: Directory, name: string): string => `${git.identity(name)} ${git.stats(name)?.ctimeMs}`;
+
 export const baselineOf = (git: Directory): Baseline => ({
   texts: Object.fromEntries(FILES.map((name) => [name, readRaw(git, name)])),
+  unread: Object.fromEntries(
+    CONFIGS.filter((name) => git.stats(name)?.isFile() && !canRead(git, name)).map((name) => [
+      name,
+      versionOf(git, name),
+    ]),
+  ),
   links: Object.fromEntries([...FILES, 'hooks'].map((name) => [name, git.readLink(name)])),
   hooks: [],
   ...hooksOf(git),
@@ -152,6 +163,7 @@ function restoreFile(git: Directory, name: string, baseline: Baseline, place: Pl
   const link = git.readLink(name);
   const trusted = name === 'commondir' && isMisplaced(baseline, place) ? undefined : baseline.texts[name];
   if (!git.stats(name) || (link !== undefined && link === baseline.links[name])) return { text: trusted, remarks: [] };
+  if (baseline.unread?.[name] === versionOf(git, name)) return { text: trusted, remarks: [] };
   // A copy that the agent made of a guarded repository has its config as the agent saw it.
   const isCopy = name === 'config' && link === `hooks/${PRIVATE_CONFIG}`;
   const text = isCopy ? git.below('hooks')?.use((hooks) => readRaw(hooks, PRIVATE_CONFIG)) : readRaw(git, name);

@@ -9,7 +9,7 @@ import { codeOf } from '../../host/problem.js';
 import type { Identity } from '../../host/site.js';
 import type { Baseline, Place } from './disarm.js';
 import type { PrivateGit } from './private.js';
-import { firstLineOf, MOST_ENTRIES, PRIVATE_CONFIG, workingTreeOf } from './repository.js';
+import { canRead, firstLineOf, MOST_ENTRIES, PRIVATE_CONFIG, workingTreeOf } from './repository.js';
 
 export interface GuardedView {
   namespace: MountNamespace;
@@ -78,8 +78,8 @@ function mountApart(view: GuardedView, own: PrivateGit, sandbox: Identity): stri
  * and replaces the file behind it. So a link is what is mounted.
  */
 function coverConfig(view: GuardedView, git: Directory, own: PrivateGit, sandbox: Identity): void {
-  cover(git, 'config', (entry, stats) => {
-    if (!stats.isFile()) return view.namespace.pin(entry, READ_ONLY);
+  cover(git, 'config', (entry) => {
+    if (!canRead(git, 'config')) return view.namespace.pin(entry, READ_ONLY);
     const isInHooks = git.stats('hooks')?.isDirectory();
     const [link, target] = isInHooks
       ? ['link', `hooks/${PRIVATE_CONFIG}`]

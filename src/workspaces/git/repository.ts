@@ -14,6 +14,8 @@ export const PRIVATE_CONFIG = '.agentguard-config';
 export const readRaw = (directory: Directory, name: RawName): string | undefined =>
   directory.read(name, MOST_CONFIG)?.toString('latin1');
 
+export const canRead = (directory: Directory, name: RawName): boolean => readRaw(directory, name) !== undefined;
+
 export const firstLineOf = (directory: Directory, name: RawName): string | undefined =>
   readRaw(directory, name)?.replace(/(?<![\r\n])[\r\n]+$/, '');
 
