@@ -221,6 +221,18 @@ await t.test('a config that is too large to check is left alone, and is read-onl
   await operator('rm -rf large ~/large');
 });
 
+await t.test('root reads nothing for the agent that is closed to the operator', async (t) => {
+  await host.must(`cd ${project}; install -d -o op -g op kept; cd kept; mkdir -m 700 hooks; echo marker >hooks/inner
+    umask 077; echo marker >one; echo marker >two`);
+  await agent(`git init -q a; mv kept/one a/.git/config; mv kept/two a/.git/hooks/two.sample
+    mkdir b; mv kept b/.git; git init -q c; mv c/.git/{HEAD,objects,refs} b/.git`);
+  await settled();
+  for (const start of ['a', 'b'])
+    t.equal(await output(`cd ${start}; sandbox-exec grep -rls marker .git`), '', `in ${start}`);
+  await settled();
+  await host.must(`cd ${project}; rm -rf a b c`);
+});
+
 await t.test('a linked worktree as the workspace', async (t) => {
   await operator(`agentguard workspace remove .; git worktree add -q ~/side; git init -q ~/private/repository
     git -C ~/private/repository commit -q --allow-empty -m secret; git -C ~/private/repository worktree add -q ~/private/tree`);

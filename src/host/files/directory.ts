@@ -120,10 +120,10 @@ export class Directory {
       : undefined;
   }
 
-  /** The bytes of a regular file that is no longer than `most`. */
-  read(name: RawName, most: number): Buffer | undefined {
+  /** The bytes of a regular file that is no longer than `most`. `allows` gets a descriptor of that very file. */
+  read(name: RawName, most: number, allows: (entry: number) => boolean = () => true): Buffer | undefined {
     return this.withEntry(name, (entry, stats) => {
-      if (!stats.isFile() || stats.size > most) return undefined;
+      if (!stats.isFile() || stats.size > most || !allows(entry)) return undefined;
       const descriptor = fs.openSync(`/proc/self/fd/${entry}`, O_RDONLY | O_NONBLOCK);
       try {
         const bytes = Buffer.allocUnsafe(stats.size);

@@ -12,6 +12,7 @@ import {
   canRead,
   changeTimeOf,
   isLiveHook,
+  isOpenToOwnerOf,
   linkedRepositoryOf,
   MOST_ENTRIES,
   PRIVATE_CONFIG,
@@ -184,7 +185,7 @@ function restoreHooks(git: Directory, baseline: Baseline, { path }: Place): stri
   const times = new Map(baseline.hooks);
   const remarks = git.below('hooks')?.use((hooks) => {
     const names = hooks.listSome(MOST_ENTRIES);
-    if (names.length === MOST_ENTRIES) return [setAside(git, 'hooks', path)];
+    if (names.length === MOST_ENTRIES || !isOpenToOwnerOf(git, hooks.descriptor)) return [setAside(git, 'hooks', path)];
     return names
       .filter((name) => isLiveHook(name) && times.get(name) !== changeTimeOf(hooks, name))
       .map((name) => setAside(hooks, name, `${path}/hooks`));

@@ -9,16 +9,23 @@ import type { Identity } from '../../host/site.js';
 import { describeChanges, remotesAndTracking } from './allowed.js';
 import { type Changes, GitConfig } from './config.js';
 import { type Baseline, gainedRemark, type Place, replaceFile } from './disarm.js';
-import { changeTimeOf, MOST_ENTRIES, PRIVATE_CONFIG, readRaw } from './repository.js';
+import { changeTimeOf, isOpenToOwnerOf, MOST_ENTRIES, PRIVATE_CONFIG, readRaw } from './repository.js';
 
 const LONGEST_HOOK = 16 * 1024 * 1024;
 
-function copyEntries(from: Directory, to: Directory, sandbox: Identity, depth = 2): void {
+interface Copying {
+  sandbox: Identity;
+  allows(entry: number): boolean;
+}
+
+function copyEntries(from: Directory, to: Directory, copying: Copying, depth = 2): void {
+  const { sandbox, allows } = copying;
+  if (!allows(from.descriptor)) return;
   for (const name of from.listSome(MOST_ENTRIES).filter((one) => one !== PRIVATE_CONFIG)) {
-    const [stats, link, bytes] = [from.stats(name), from.readLink(name), from.read(name, LONGEST_HOOK)];
+    const [stats, link, bytes] = [from.stats(name), from.readLink(name), from.read(name, LONGEST_HOOK, allows)];
     if (stats?.isDirectory() && depth > 0) {
       if (!to.stats(name)) fs.mkdirSync(to.pathOf(name), 0o755);
-      from.below(name)?.use((inner) => to.below(name)?.use((copy) => copyEntries(inner, copy, sandbox, depth - 1)));
+      from.below(name)?.use((inner) => to.below(name)?.use((copy) => copyEntries(inner, copy, copying, depth - 1)));
     } else {
       to.unlink(name);
       if (link !== undefined) fs.symlinkSync(Buffer.from(link, 'latin1'), to.pathOf(name));
@@ -88,7 +95,8 @@ export class PrivateGit {
     if (earlier.time === time) return;
     const names = git.below('hooks')?.use((real) => real.listSome(MOST_ENTRIES)) ?? [];
     fs.writeFileSync(`${this.path}/copied`, JSON.stringify({ version: 1, time, names }));
-    git.below('hooks')?.use((real) => copyEntries(real, hooks, this.sandbox));
+    const copying: Copying = { sandbox: this.sandbox, allows: (entry) => isOpenToOwnerOf(git, entry) };
+    git.below('hooks')?.use((real) => copyEntries(real, hooks, copying));
     for (const name of earlier.names ?? []) if (!names.includes(name)) hooks.unlink(name);
   }
 

@@ -1,6 +1,8 @@
 // What makes a directory a git directory, and the files in one that decide what git runs.
+import fs from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { Directory, type RawName, rawName, textOf } from '../../host/files/directory.js';
+import { withRightsOf } from '../../host/kernel/credentials.js';
 import { GitConfig } from './config.js';
 
 /** Far above any real config, and little to parse in one go. */
@@ -11,8 +13,24 @@ export const CONFIGS = ['config', 'config.worktree'];
 /** Where the agent's own config lies, in the directory that is mounted over `hooks`. */
 export const PRIVATE_CONFIG = '.agentguard-config';
 
+/**
+ * Whether a directory's owner can read an open file or directory. The agent can move another user's closed files into a
+ * repository, and root must not read them out for it.
+ */
+export function isOpenToOwnerOf(directory: Directory, entry: number): boolean {
+  const [{ uid, gid }, stats] = [directory.stats(), fs.fstatSync(entry)];
+  if (stats.uid === uid || process.geteuid?.() !== 0) return true;
+  const path = `/proc/self/fd/${entry}${stats.isDirectory() ? '/.' : ''}`;
+  try {
+    fs.closeSync(withRightsOf({ uid, gid }, () => fs.openSync(path, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK)));
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 export const readRaw = (directory: Directory, name: RawName): string | undefined =>
-  directory.read(name, MOST_CONFIG)?.toString('latin1');
+  directory.read(name, MOST_CONFIG, (entry) => isOpenToOwnerOf(directory, entry))?.toString('latin1');
 
 export const canRead = (directory: Directory, name: RawName): boolean => readRaw(directory, name) !== undefined;
 
