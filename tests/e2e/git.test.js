@@ -233,6 +233,12 @@ await t.test('root reads nothing for the agent that is closed to the operator', 
   await host.must(`cd ${project}; rm -rf a b c`);
 });
 
+await t.test('only so much of a hooks directory is copied', async (t) => {
+  await agent('git init -q heavy; cd heavy/.git/hooks; truncate -s 15M {1..8}.sample');
+  t.ok(Number.parseInt(await output('cd heavy; sandbox-exec du -sm --apparent-size .git/hooks'), 10) <= 33);
+  await operator('rm -rf heavy');
+});
+
 await t.test('a linked worktree as the workspace', async (t) => {
   await operator(`agentguard workspace remove .; git worktree add -q ~/side; git init -q ~/private/repository
     git -C ~/private/repository commit -q --allow-empty -m secret; git -C ~/private/repository worktree add -q ~/private/tree`);

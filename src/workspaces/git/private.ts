@@ -12,17 +12,23 @@ import { type Baseline, gainedRemark, type Place, replaceFile } from './disarm.j
 import { changeTimeOf, isOpenToOwnerOf, MOST_ENTRIES, PRIVATE_CONFIG, readRaw } from './repository.js';
 
 const LONGEST_HOOK = 16 * 1024 * 1024;
+/** Of one copy, which holds up the daemon and takes root's disk. The agent may have filled the directory. */
+const ROOM = { bytes: 2 * LONGEST_HOOK, entries: 5 * MOST_ENTRIES };
 
 interface Copying {
   sandbox: Identity;
   allows(entry: number): boolean;
+  left: typeof ROOM;
 }
 
 function copyEntries(from: Directory, to: Directory, copying: Copying, depth = 2): void {
-  const { sandbox, allows } = copying;
+  const { sandbox, allows, left } = copying;
   if (!allows(from.descriptor)) return;
   for (const name of from.listSome(MOST_ENTRIES).filter((one) => one !== PRIVATE_CONFIG)) {
-    const [stats, link, bytes] = [from.stats(name), from.readLink(name), from.read(name, LONGEST_HOOK, allows)];
+    if (--left.entries < 0) return;
+    const [stats, link] = [from.stats(name), from.readLink(name)];
+    const bytes = from.read(name, Math.min(LONGEST_HOOK, left.bytes), allows);
+    left.bytes -= bytes?.length ?? 0;
     if (stats?.isDirectory() && depth > 0) {
       if (!to.stats(name)) fs.mkdirSync(to.pathOf(name), 0o755);
       from.below(name)?.use((inner) => to.below(name)?.use((copy) => copyEntries(inner, copy, copying, depth - 1)));
@@ -95,7 +101,11 @@ export class PrivateGit {
     if (earlier.time === time) return;
     const names = git.below('hooks')?.use((real) => real.listSome(MOST_ENTRIES)) ?? [];
     fs.writeFileSync(`${this.path}/copied`, JSON.stringify({ version: 1, time, names }));
-    const copying: Copying = { sandbox: this.sandbox, allows: (entry) => isOpenToOwnerOf(git, entry) };
+    const copying: Copying = {
+      sandbox: this.sandbox,
+      allows: (entry) => isOpenToOwnerOf(git, entry),
+      left: { ...ROOM },
+    };
     git.below('hooks')?.use((real) => copyEntries(real, hooks, copying));
     for (const name of earlier.names ?? []) if (!names.includes(name)) hooks.unlink(name);
   }
