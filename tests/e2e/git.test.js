@@ -239,6 +239,16 @@ await t.test('only so much of a hooks directory is copied', async (t) => {
   await operator('rm -rf heavy');
 });
 
+await t.test('a .git that is a link does not lead out of the tree by way of another', async (t) => {
+  const mode = await host.must('stat -c %a /var/lib/ai-sandbox');
+  await agent(`chmod 755 ~; git init -q ~/planted; git -C ~/planted ${ARM}; mkdir -p a/b; ln -s hop a/b/.git`);
+  await settled();
+  await agent('ln -s ~/planted/.git a/b/hop');
+  await settled();
+  t.notOk(await isArmed('a/b'));
+  await agent(`rm -rf a ~/planted; chmod ${mode.trim()} ~`);
+});
+
 await t.test('a linked worktree as the workspace', async (t) => {
   await operator(`agentguard workspace remove .; git worktree add -q ~/side; git init -q ~/private/repository
     git -C ~/private/repository commit -q --allow-empty -m secret; git -C ~/private/repository worktree add -q ~/private/tree`);

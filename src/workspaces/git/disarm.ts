@@ -215,9 +215,14 @@ export function disarm(
   };
 }
 
-/** A `.git` that is a file or a link may lead out of the tree, to a directory that nothing here can disarm. */
+/**
+ * A `.git` that is a file or a link may lead out of the tree, to a directory that nothing here can disarm. Where a link
+ * leads can change later, and git asks only who owns the link itself.
+ */
 export function disarmPointer(directory: Directory, path: RawName, tree: string): string[] {
   const target = pointerIn(directory, path);
-  if (target === undefined || isWithin(target, rawName(tree)) || linkedRepositoryOf(directory, textOf(path))) return [];
+  if (target === undefined) return [];
+  const mayStay = isWithin(target, rawName(tree)) || linkedRepositoryOf(directory, textOf(path));
+  if (mayStay && directory.readLink('.git') === undefined) return [];
   return [setAside(directory, '.git', path)];
 }
