@@ -249,6 +249,16 @@ await t.test('a .git that is a link does not lead out of the tree by way of anot
   await agent(`rm -rf a ~/planted; chmod ${mode.trim()} ~`);
 });
 
+await t.test('the agent cannot keep a removed workspace by calling it the repository of another', async (t) => {
+  await operator('mkdir ~/one ~/two; agentguard workspace add ~/one; agentguard workspace add ~/two');
+  await agent(`cd /home/op; mkdir one/{objects,refs}; touch one/HEAD; echo $PWD/two/.git >one/gitdir
+    echo gitdir: $PWD/one >two/.git`);
+  await settled();
+  await operator('agentguard workspace remove ~/one');
+  t.not((await agent('touch /home/op/one/made')).code, 0);
+  await operator('agentguard workspace remove ~/two; rm -rf ~/one ~/two');
+});
+
 await t.test('a linked worktree as the workspace', async (t) => {
   await operator(`agentguard workspace remove .; git worktree add -q ~/side; git init -q ~/private/repository
     git -C ~/private/repository commit -q --allow-empty -m secret; git -C ~/private/repository worktree add -q ~/private/tree`);

@@ -222,7 +222,9 @@ export function disarm(
 export function disarmPointer(directory: Directory, path: RawName, tree: string): string[] {
   const target = pointerIn(directory, path);
   if (target === undefined) return [];
-  const mayStay = isWithin(target, rawName(tree)) || linkedRepositoryOf(directory, textOf(path));
+  // At the top it would have each later launch mount a directory that the agent could write only for a while.
+  const isLinked = path !== rawName(tree) && linkedRepositoryOf(directory, textOf(path)) !== undefined;
+  const mayStay = isWithin(target, rawName(tree)) || isLinked;
   if (mayStay && directory.readLink('.git') === undefined) return [];
   return [setAside(directory, '.git', path)];
 }
