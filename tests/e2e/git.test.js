@@ -259,6 +259,16 @@ await t.test('the agent cannot keep a removed workspace by calling it the reposi
   await operator('agentguard workspace remove ~/two; rm -rf ~/one ~/two');
 });
 
+await t.test("deleting the hooks, and the agent's config with them, unsets nothing", async (t) => {
+  await operator(`git init -q tracked; cd tracked; git remote add origin https://good.test/x.git
+    git config branch.main.remote origin; git config branch.main.merge refs/heads/main`);
+  const before = await realConfig('tracked');
+  await agent('cd tracked; rm -rf .git/hooks || :; git config a.b c');
+  t.equal(await realConfig('tracked'), before);
+  t.match(await agent('git -C tracked remote'), { stdout: 'origin' }, 'and the next launch has it all again');
+  await operator('rm -rf tracked');
+});
+
 await t.test('a linked worktree as the workspace', async (t) => {
   await operator(`agentguard workspace remove .; git worktree add -q ~/side; git init -q ~/private/repository
     git -C ~/private/repository commit -q --allow-empty -m secret; git -C ~/private/repository worktree add -q ~/private/tree`);

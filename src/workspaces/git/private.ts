@@ -9,7 +9,7 @@ import type { Identity } from '../../host/site.js';
 import { describeChanges, remotesAndTracking } from './allowed.js';
 import { type Changes, GitConfig } from './config.js';
 import { type Baseline, gainedRemark, type Place, replaceFile } from './disarm.js';
-import { changeTimeOf, isOpenToOwnerOf, MOST_ENTRIES, PRIVATE_CONFIG, readRaw } from './repository.js';
+import { changeTimeOf, isOpenToOwnerOf, MOST_ENTRIES, namesFormat, PRIVATE_CONFIG, readRaw } from './repository.js';
 
 const LONGEST_HOOK = 16 * 1024 * 1024;
 /** Of one copy, which holds up the daemon and takes root's disk. The agent may have filled the directory. */
@@ -114,8 +114,10 @@ export class PrivateGit {
     return readBytes(`${this.path}/base`)?.toString('latin1');
   }
 
+  /** One that git began anew, after the agent had deleted it with the hooks, does not mean that all else is unset. */
   private ownText(): string | undefined {
-    return this.inOwnDirectory((hooks) => readRaw(hooks, PRIVATE_CONFIG));
+    const text = this.inOwnDirectory((hooks) => readRaw(hooks, PRIVATE_CONFIG));
+    return namesFormat(text) || !namesFormat(this.baseText()) ? text : undefined;
   }
 
   private inOwnDirectory<T>(work: (hooks: Directory) => T): T | undefined {
