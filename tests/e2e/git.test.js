@@ -269,6 +269,22 @@ await t.test("deleting the hooks, and the agent's config with them, unsets nothi
   await operator('rm -rf tracked');
 });
 
+await t.test('a rebase that the agent leaves unfinished runs none of its commands', async (t) => {
+  await operator('git init -q paused; cd paused; for n in 1 2 3; do echo $n >file; git add .; git commit -qm $n; done');
+  const rebase = (edit = '') => `GIT_SEQUENCE_EDITOR="sed -i -e 1ibreak ${edit}" git rebase -qi HEAD~2`;
+  const withCommand = rebase(`-e '1aexec ${PAYLOAD}'`);
+  const goOn = () =>
+    output('cd paused; git rebase --continue >&2 || echo stopped; find ~ -maxdepth 1 -name owned -delete -printf ran');
+  await agent(`cd paused; git config user.name a; git config user.email a@example.com; ${rebase()}`);
+  t.equal(await goOn(), '', 'one without any goes on');
+  t.match((await agent(`cd paused; ${withCommand}`)).stderr, /git-rebase-todo changed.*set aside/);
+  t.equal(await goOn(), 'stopped\n');
+  await settled();
+  await operator(`cd paused; git rebase --abort; ${withCommand}; sleep 0.05; sandbox-exec true`);
+  t.equal(await goOn(), 'ran', "and so does the operator's own");
+  await operator('rm -rf paused');
+});
+
 await t.test('a linked worktree as the workspace', async (t) => {
   await operator(`agentguard workspace remove .; git worktree add -q ~/side; git init -q ~/private/repository
     git -C ~/private/repository commit -q --allow-empty -m secret; git -C ~/private/repository worktree add -q ~/private/tree`);

@@ -11,6 +11,7 @@ import {
   CONFIGS,
   canRead,
   changeTimeOf,
+  completionOf,
   isLiveHook,
   isOpenToOwnerOf,
   linkedRepositoryOf,
@@ -213,6 +214,30 @@ export function disarm(
     baseline: { ...baseline, texts, ...(trustsHooks && hooks) },
     remarks: [...files.flatMap((file) => file.remarks), ...remarks],
   };
+}
+
+const isStrategy = (name: string): boolean => /^[\w-]*\n?$/.test(name);
+
+/** What `--continue` reads after a rebase or a cherry-pick has stopped, and whether a text there names no program. */
+const STEPS: [directory: string, file: string, isHarmless: (text: string) => boolean][] = [
+  ['rebase-merge', 'git-rebase-todo', (text) => !/^[ \t]*(x|exec)\s/m.test(text)],
+  ['rebase-merge', 'strategy', isStrategy],
+  ['sequencer', 'opts', (text) => GitConfig.parse(text)?.valuesOf('options.strategy').every(isStrategy) === true],
+];
+
+/** Only for when no launch runs, since the agent's own rebase may be under way. `--abort` still works afterwards. */
+export function disarmSteps(git: Directory, { path }: Place, mayBeAgents: (changed: number) => boolean): string[] {
+  return STEPS.flatMap(([name, file, isHarmless]) => {
+    if (!git.stats(name)) return [];
+    const changed = Math.max(completionOf(git), changeTimeOf(git, name, 0));
+    if (git.readLink(name) !== undefined) return mayBeAgents(changed) ? setAside(git, name, path) : [];
+    const remark = git.below(name)?.use((steps) => {
+      if (!steps.stats(file) || !mayBeAgents(Math.max(changed, changeTimeOf(steps, file, 0)))) return undefined;
+      const text = readRaw(steps, file);
+      return text !== undefined && isHarmless(text) ? undefined : setAside(steps, file, `${path}/${name}`);
+    });
+    return remark ?? [];
+  });
 }
 
 /**

@@ -68,14 +68,14 @@ export function changeTimeOf(directory: Directory, name: RawName, depth = 2): nu
 }
 
 /**
- * When it may have become a git directory, or what git runs there last changed. The directory's own time shows the
- * first, but moves with every `git status`. One has counted as a git directory since it has had `refs` and its config.
+ * When it may have become a git directory. Its own time shows that, but moves with every `git status`. One has counted
+ * as a git directory since it has had `refs` and its config.
  */
+export const completionOf = (git: Directory): number =>
+  hasRefsAndConfig(git) ? Math.max(changeTimeOf(git, 'refs', 0), changeTimeOf(git, 'config')) : git.stats().ctimeMs;
+
 export const lastChangeOf = (git: Directory): number =>
-  Math.max(
-    hasRefsAndConfig(git) ? changeTimeOf(git, 'refs', 0) : git.stats().ctimeMs,
-    ...[...CONFIGS, 'commondir', 'hooks'].map((name) => changeTimeOf(git, name)),
-  );
+  Math.max(completionOf(git), ...[...CONFIGS, 'commondir', 'hooks'].map((name) => changeTimeOf(git, name)));
 
 /** Where the `.git` in a directory leads, if that is a file or a link. */
 export function pointerIn(directory: Directory, path: RawName): RawName | undefined {

@@ -6,7 +6,16 @@
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { Directory, type RawName, rawName } from '../../host/files/directory.js';
-import { type Baseline, baselineOf, disarm, isMisplaced, NOTHING, type Place, shown } from '../git/disarm.js';
+import {
+  type Baseline,
+  baselineOf,
+  disarm,
+  disarmSteps,
+  isMisplaced,
+  NOTHING,
+  type Place,
+  shown,
+} from '../git/disarm.js';
 import { removeCommonDirectory } from '../git/guard.js';
 import { gitsAbove, gitsBelow, gitsWithin } from '../git/nearby.js';
 import { isGitDirectory, lastChangeOf } from '../git/repository.js';
@@ -258,7 +267,10 @@ export class TreeInUse {
 
   /** Leaves a repository to the operator, once it has been checked with no launch running. */
   private release(repository: Repository, isHeld: IsHeld): void {
-    this.open(repository, (git, { path, owner }) => {
+    this.open(repository, (git, place) => {
+      const { path, owner } = place;
+      const { birthtimeMs } = git.stats();
+      this.tell(disarmSteps(git, place, (changed) => mayBeAgents(this.state.exposure, birthtimeMs, changed)));
       if (!isHeld(path)) removeCommonDirectory(git);
       if (!this.state.sandboxUids.includes(git.stats().uid)) return;
       // git looks at the owner of these two. The rest is open to the operator by its ACLs.
