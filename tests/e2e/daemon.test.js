@@ -124,6 +124,14 @@ while True: os.utime('.git/HEAD'); os.utime('.git/index')" &>/dev/null`);
   t.equal((await linesOf('quiet')).filter(({ event, trial }) => event === 'launch' && !trial).length, 20);
 });
 
+await t.test('a launch from a directory whose path is too long to read does not end it', async (t) => {
+  const daemon = await host.must(`echo ${DAEMON}`);
+  const { stdout } = await operator(`cd ~; name=$(printf %0200d 0); for _ in {1..25}; do mkdir $name; cd $name; done
+    sudo -n -u ai-sandbox /usr/local/bin/sandbox-exec echo ran || :; cd ~; rm -r $name`);
+  t.equal(stdout, 'ran\n');
+  t.equal(await host.must(`echo ${DAEMON}`), daemon);
+});
+
 await t.test('while nothing happens it does nothing', async (t) => {
   await settled();
   const wakes = async () => Number(await host.must(`awk '/^voluntary_ctxt/ { print $2 }' /proc/${DAEMON}/status`));

@@ -3,6 +3,7 @@
 import fs from 'node:fs';
 import { type Cancel, makeFifo, onReadable, openFifo, readAvailable } from '../../host/kernel/events.js';
 import { profilePaths } from '../../host/paths.js';
+import { attempt } from '../output.js';
 
 export interface Message {
   word: 'launch' | 'ready' | 'exit';
@@ -61,7 +62,8 @@ export class Inbox {
     this.wasted += COST.turn;
     for (const line of lines) {
       const [, word, key] = MESSAGE.exec(line) ?? [];
-      const outcome = key ? this.hear({ word, key } as Message) : 'known';
+      let outcome: Outcome = key ? 'false' : 'known';
+      if (key) attempt('hear a launch', () => (outcome = this.hear({ word, key } as Message)));
       this.wasted = Math.max(0, this.wasted + COST[outcome]);
     }
     if (this.wasted < BUDGET) return;

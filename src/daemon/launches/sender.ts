@@ -48,6 +48,15 @@ function descendsFromVerify(sudoPid: number): boolean {
   return false;
 }
 
+/** Empty where the process has ended, or its path is longer than the kernel gives. */
+function directoryOf(pid: number, sandbox: ViewSettings['sandbox']): string {
+  try {
+    return withRightsOf(sandbox, () => fs.readlinkSync(`/proc/${pid}/cwd`));
+  } catch {
+    return '';
+  }
+}
+
 /** `starting` while the process is between two programs, when it has no variables to read. */
 export function identify(pid: number, { sandbox, operators }: ViewSettings): Sender | 'starting' | undefined {
   const shell = stampOf(pid);
@@ -65,7 +74,7 @@ export function identify(pid: number, { sandbox, operators }: ViewSettings): Sen
   // Some versions of sudo give up their caller's UID, and leave only the variable that they set for the launch.
   const callerUid = sudoReal || (operators.find(({ uid }) => `${uid}` === variable('SUDO_UID'))?.uid ?? 0);
   const surroundings = {
-    directory: variable('AGENTGUARD_CWD') ?? withRightsOf(sandbox, () => fs.readlinkSync(`/proc/${pid}/cwd`)),
+    directory: variable('AGENTGUARD_CWD') ?? directoryOf(pid, sandbox),
     home: variable('AGENTGUARD_HOME') ?? '',
     path: variable('AGENTGUARD_PATH') ?? '',
     needs: (variable('AGENTGUARD_NEEDS') ?? '').split('\n').filter(Boolean),
