@@ -360,6 +360,7 @@ main() {
   remove_run_homes
   if [ -d "$state/account-files" ]; then step 'put back the backups of the account files' restore_account_files; fi
   if [ "$purge" ] && present "$kept"; then step "delete $kept" rm -rf --one-file-system "$kept"; fi
+  [ "$dry_run" ] || find /tmp/ /var/tmp/ -maxdepth 1 -user 0 -name 'agentguard-verify-*' -exec rm -rf --one-file-system {} +
   remove_tree /run/agentguard
   remove_tree "$state"
   remove_reference

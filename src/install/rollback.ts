@@ -7,6 +7,7 @@ import { paths } from '../host/paths.js';
 import { messageOf } from '../host/problem.js';
 import { endProcesses } from '../host/processes.js';
 import { reloadUnits } from '../host/services/systemd.js';
+import { leftTrialDirectories } from '../host/trial-files.js';
 import { logExit, unfinishedLaunches } from '../logs/launch-records.js';
 import { TreeInUse } from '../workspaces/in-use/tree.js';
 import { type Change, type Receipt, subjectOf } from './receipt.js';
@@ -66,6 +67,7 @@ export function planRollback(receipt: Receipt, purge: boolean): Undo[] {
     { action: 'log the last exits, and check the workspaces that were in use', run: () => finishForDaemon(receipt) },
     ...(hasCgroup() ? [{ action: 'remove the cgroups', run: () => removeCgroups() }] : []),
     { action: 'end the process that holds the owned tables', run: Holder.end },
+    ...leftTrialDirectories().map((path) => ({ action: `delete ${path}`, run: () => removeUntrusted(path) })),
     ...stage('rest'),
     ...(receipt.site.init === 'systemd' ? [{ action: 'reload systemd', run: reloadUnits }] : []),
     ...(purge

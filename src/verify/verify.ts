@@ -1,5 +1,6 @@
 import { messageOf } from '../host/problem.js';
 import type { Profile } from '../host/site.js';
+import { asTrial } from '../host/trial-files.js';
 import { type Inside, lookInside } from './inside.js';
 import { type Limit, limitsOf } from './limits.js';
 import { type Finding, type Installed, type LeftOut, type Probe, type Status, type Subject, unknown } from './probe.js';
@@ -39,7 +40,6 @@ import { transparent } from './probes/transparent.js';
 import { trustBundle } from './probes/trust-bundle.js';
 import { view } from './probes/view.js';
 import { sendTraffic, type Traffic } from './traffic.js';
-import { asTrial } from './trial-mark.js';
 
 const PROBES: Probe[] = [
   operatorEgress,

@@ -16,7 +16,7 @@ const MOST_KILLS = 200;
 if (met.length > MOST_KILLS) throw new Error(`the series does not end: ${met.slice(-3).join(', ')}`);
 
 function changed(change) {
-  const what = change.replace(new RegExp(`-${process.pid}-\\d+`), '-PID-BORN');
+  const what = change.replace(new RegExp(`-(${process.pid}|(?<=(trial|verify)-)\\d+)-\\d+(-\\w{6}\\b)?`), '-PID-BORN');
   if (PASSED_OVER.test(what) || met.includes(what)) return;
   fs.appendFileSync(notes, `${what}\n`);
   process.kill(process.pid, 'SIGKILL');

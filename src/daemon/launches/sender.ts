@@ -1,9 +1,8 @@
 // What /proc says of a process that asks to be admitted.
 import fs from 'node:fs';
-import { exists, listDirectory } from '../../host/files/files.js';
 import { withRightsOf } from '../../host/kernel/credentials.js';
-import { paths } from '../../host/paths.js';
 import { livingProcess, parentOf, processFile, type Stamp, stampOf } from '../../host/processes.js';
+import { isAnyTrial, isTrial } from '../../host/trial-files.js';
 import type { LaunchRecord } from '../../logs/launch-records.js';
 import type { ViewSettings } from '../../view/settings.js';
 import type { Surroundings } from '../../view/start.js';
@@ -39,12 +38,11 @@ export function parseSudoLine(line: string): Pick<Sender, 'command' | 'isTruncat
   return command.length > 0 ? { command, isTruncated, wantsHere } : undefined;
 }
 
-/** verify leaves a mark with its own stamp while it runs: see src/verify/trial-mark.ts. */
 function descendsFromVerify(sudoPid: number): boolean {
-  if (!listDirectory(paths.runtime).some((name) => name.startsWith('trial-'))) return false;
+  if (!isAnyTrial()) return false;
   // A sudo, its monitor and a terminal at most lie between.
   for (let pid = sudoPid, generation = 0; generation < 4; pid = parentOf(pid), generation++)
-    if (exists(`${paths.runtime}/trial-${stampOf(pid)?.replace(' ', '-')}`)) return true;
+    if (isTrial(pid)) return true;
   return false;
 }
 

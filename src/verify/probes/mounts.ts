@@ -6,10 +6,10 @@ import { paths } from '../../host/paths.js';
 import { REPAIR } from '../../host/problem.js';
 import { asUser, linesOf, start } from '../../host/programs/run.js';
 import { type Identity, operatorsOf, type Profile, type Site } from '../../host/site.js';
+import { makeTrialDirectory, TRIAL_PLACES } from '../../host/trial-files.js';
 import { mountObstacle } from '../../workspaces/id-map.js';
 import { type Finding, fail, type LeftOut, leftOut, type Probe, unlessAny } from '../probe.js';
 
-const PLACES = ['/tmp', '/var/tmp'];
 /** The first line is the control. Each of the others would leave something for the operator to run. */
 const TRIES = `echo made >made
   cp /bin/true program; chmod u+s program; chmod g+s program
@@ -17,7 +17,7 @@ const TRIES = `echo made >made
   echo "done $(cat ../beside)"; read -r _`;
 
 function makeProject(place: string, { uid, gid }: Identity): string {
-  const top = fs.mkdtempSync(`${place}/agentguard-verify-`);
+  const top = makeTrialDirectory(place);
   fs.mkdirSync(`${top}/project/.git/hooks`, { recursive: true });
   for (const file of ['beside', 'project/.git/config']) fs.writeFileSync(`${top}/${file}`, '# beside\n');
   // The top stays root's, and opens last, so that nobody can put a link where root is still to write.
@@ -64,8 +64,8 @@ export const mounts: Probe = {
   async run({ site, profile }): Promise<Finding | LeftOut> {
     const operator = operatorOf(site, profile);
     let obstacle: string | undefined = 'no operator has a UID and a group other than root';
-    for (const place of operator ? PLACES : []) {
-      const top = makeProject(fs.realpathSync(place), operator as Identity);
+    for (const place of operator ? TRIAL_PLACES : []) {
+      const top = makeProject(place, operator as Identity);
       const root = Directory.trusted(top);
       try {
         obstacle = await mountObstacle(root, operator as Identity, profile);
@@ -77,7 +77,7 @@ export const mounts: Probe = {
     }
     return leftOut(
       'no-mounts',
-      `No mount could be tried in ${PLACES.join(' or ')}: ${obstacle}. Workspaces that cannot be mounted use ACLs. Left out: mounts.`,
+      `No mount could be tried in ${TRIAL_PLACES.join(' or ')}: ${obstacle}. Workspaces that cannot be mounted use ACLs. Left out: mounts.`,
     );
   },
 };
