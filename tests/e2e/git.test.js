@@ -269,6 +269,20 @@ await t.test("deleting the hooks, and the agent's config with them, unsets nothi
   await operator('rm -rf tracked');
 });
 
+await t.test('a repository of the agent has no working tree outside the workspace', async (t) => {
+  const directories = { 'top/.git': '../../out', 'top/.git/modules/sub': '../../../../out/below' };
+  await agent(`git init -q top; git init -q --bare top/.git/modules/sub; ln -s /home/op out
+    ${Object.entries(directories)
+      .map(([git, worktree]) => `git config -f ${git}/config core.worktree ${worktree}`)
+      .join(';')}`);
+  await settled();
+  for (const git of Object.keys(directories)) {
+    t.notMatch(await output(`cat ${git}/config`), 'worktree', git);
+    t.match(await output(`cat ${git}/config.agent`), 'worktree', 'and it was there');
+  }
+  await operator('rm -rf top out');
+});
+
 await t.test('a rebase that the agent leaves unfinished runs none of its commands', async (t) => {
   await operator('git init -q paused; cd paused; for n in 1 2 3; do echo $n >file; git add .; git commit -qm $n; done');
   const rebase = (edit = '') => `GIT_SEQUENCE_EDITOR="sed -i -e 1ibreak ${edit}" git rebase -qi HEAD~2`;

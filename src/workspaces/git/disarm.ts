@@ -1,6 +1,7 @@
 // Takes out of a git directory whatever an agent may have put there for the operator's git to run. Nothing is deleted:
 // what git must not act on gets `.agent` after its name.
 import { randomBytes } from 'node:crypto';
+import { lstatSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { type Directory, type RawName, rawName, textOf } from '../../host/files/directory.js';
 import { isWithin } from '../../host/paths.js';
@@ -97,19 +98,25 @@ export function replaceFile(directory: Directory, name: RawName, text: string, o
   }
 }
 
+/** git writes files where `core.worktree` points, so it may only point down into the tree, and through no link. */
+function isSubmodulesTree(worktree: RawName, { path, tree }: Place): boolean {
+  if (!path.includes('/modules/') || /(^|\/)(?!\.\.\/)[^/]+\/\.\.(\/|$)/.test(worktree)) return false;
+  const target = resolve(path, worktree);
+  if (!isWithin(textOf(target), tree)) return false;
+  try {
+    for (let part = target; textOf(part).length > tree.length; part = dirname(part))
+      if (lstatSync(Buffer.from(part, 'latin1'), { throwIfNoEntry: false })?.isSymbolicLink()) return false;
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** Gives the text that may stay, and what to say of it. */
-function safeConfig(
-  text: string,
-  trusted: string,
-  { path, tree }: Place,
-): { safe: string; removed: string; added: string[] } {
+function safeConfig(text: string, trusted: string, place: Place): { safe: string; removed: string; added: string[] } {
   const [now, before] = [GitConfig.parse(text), GitConfig.parse(trusted)];
   if (!now || !before) return { safe: trusted, removed: 'lines that could not be read', added: [] };
-  const keys = unsafeKeys(
-    now,
-    before,
-    (worktree) => !/(^|\/)[^/.][^/]*\/\.\./.test(worktree) && isWithin(textOf(resolve(path, worktree)), tree),
-  );
+  const keys = unsafeKeys(now, before, (worktree) => isSubmodulesTree(worktree, place));
   return {
     safe: now.with(new Map(keys.map((key) => [key, before.linesOf(key)]))),
     removed: keys.slice(0, 5).map(shown).join(', ') + (keys.length > 5 ? ' and more' : ''),
