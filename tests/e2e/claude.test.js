@@ -1,4 +1,5 @@
 import t from 'tap';
+import { publishRepository } from '../testbed/content.js';
 import { CHECKOUT, Host } from '../testbed/host.js';
 import { filesWith, masked, newValue, outsideStore, setSecret } from '../testbed/inspection.js';
 
@@ -40,6 +41,30 @@ t.test('it edits a file and runs a command, whose request is blocked and reporte
   t.match(stderr, /secret set ANTHROPIC_API_KEY/, 'a key passed with -e draws a hint');
   t.equal(await host.must('cat project/greeting.txt; echo hello >project/greeting.txt', asOperator), 'edited\n');
   t.equal(await host.world.forbiddenPackets(), 0);
+});
+
+t.test('it edits, commits and pushes in a mounted workspace', async (t) => {
+  await publishRepository(host.world);
+  await host.must(
+    `agentguard allow good.test; cd project; git remote add origin https://good.test/project.git; git checkout -qb topic
+    git config user.name Operator; git config user.email op@example.com`,
+    asOperator,
+  );
+  t.match(JSON.parse(await host.must('agentguard workspace list --json', asOperator)).workspaces, [
+    { path: '/home/op/.nvm/versions/node/v20/bin' },
+    {},
+    { path: '/home/op/project', method: 'mount' },
+  ]);
+  const task = 'Edit, then run <<git add . && git commit -qm greet && git push -u origin topic>>';
+  const { code, stdout } = await host.run(`cd project; ${CLAUDE} -p '${task}'`, asOperator);
+  t.equal(code, 0, stdout);
+  const pushed = await host.world.run('git -C project.git show topic:greeting.txt');
+  t.equal(pushed.stdout, 'edited\n');
+  t.equal(
+    await host.must('cd project; git status -sb; find . ! -user op; echo hello >greeting.txt', asOperator),
+    '## topic...origin/topic\n',
+    "the operator's git knows the branch's upstream, and every file is the operator's",
+  );
 });
 
 t.test('its full-screen interface', async (t) => {

