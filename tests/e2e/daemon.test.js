@@ -22,21 +22,26 @@ await t.test('killed at random moments under 200 launches at once, it leaks no p
     try() { { echo x >/dev/udp/${EVIL.v4}/7000; : <>/dev/tcp/${EVIL.v4}/7000; } 2>/dev/null; }
     try; flock -s ~/gate true; try; exit $(($0 % 100))`;
   // One that finds the daemon down is refused, and is tried again.
-  const launch = `for _ in {1..50}; do sandbox-exec bash -c ${quote(work)} $n 2>/dev/null; code=$?; ((code == 125)) || break; done; echo $n $code`;
+  const launch = `for _ in {1..50}; do sandbox-exec bash -c ${quote(work)} $n 2>/dev/null; code=$?; ((code == 125)) || break; sleep 1.$RANDOM; done; echo $n $code`;
   await host.must('cd /var/lib/ai-sandbox; : >gate; chmod 644 gate');
   await host.background('echo $$ >/tmp/gatekeeper; exec 5</var/lib/ai-sandbox/gate; flock 5; exec sleep 600');
   await host.until('test -s /tmp/gatekeeper');
+  // Each kill waits for a random number of further launches, so that a slow machine still gets them all started.
   const killing = host.run(
-    `kills=0; until [[ -e /tmp/enough ]] || ((SECONDS > 100)); do
-      sleep $((RANDOM % 3)).$((RANDOM % 10))$((RANDOM % 10)); kill -KILL ${DAEMON} 2>/dev/null && ((++kills % 3 == 0)) && nft flush ruleset
+    `cd ${project}; count() { local all=(started/*); started=\${#all[@]}; }
+    kills=0; until [[ -e /tmp/enough ]] || ((SECONDS > 200)); do
+      count; goal=$((started + RANDOM % 50))
+      while count; ((started < goal && started < ${COUNT} && SECONDS < 200)); do sleep 0.05; done
+      sleep $((started < ${COUNT} ? 0 : RANDOM % 3)).$((RANDOM % 5))$((RANDOM % 10))
+      kill -KILL ${DAEMON} 2>/dev/null && ((++kills % 3 == 0)) && nft flush ruleset
     done; echo $kills`,
-    { timeout: 150_000 },
+    { timeout: 250_000 },
   );
   const launching = host.asOperator(
     `cd ${project}; mkdir started; for n in {1..${COUNT}}; do (${launch}) & done; wait`,
-    { timeout: 150_000 },
+    { timeout: 250_000 },
   );
-  await host.until(`(($(ls ${project}/started | wc -l) == ${COUNT}))`, { patience: 100_000 });
+  await host.until(`(($(ls ${project}/started | wc -l) == ${COUNT}))`, { patience: 200_000 });
   t.equal(await host.must('cat /proc/self/mountinfo'), mounts, 'with all of them running, the host has no new mount');
   await host.must('sleep 2; kill $(</tmp/gatekeeper)');
   const { stdout } = await launching;

@@ -10,7 +10,7 @@ import t from 'tap';
 
 const SECONDS_A_FILE = 600;
 /** These start first, so that no processor is left idle while the last file runs. */
-const LONGEST = ['upgrade', 'crash', 'probes', 'package', 'action', 'ansible', 'rollback', 'workspace', 'install'];
+const LONGEST = ['crash', 'probes', 'package', 'rollback', 'upgrade', 'daemon', 'everyday', 'install', 'action'];
 
 const everyFile = () =>
   readdirSync('tests', { recursive: true })
