@@ -18,9 +18,10 @@ export const describeWrapper = (): Command =>
   withExamples(
     new Command('sandbox-exec')
       .description('run a command as the sandbox user, whose only way out is the relay')
-      .usage('[--profile NAME] [-e NAME[=VALUE]]... [--] CMD [ARG...]')
+      .usage('[--profile NAME] [--here] [-e NAME[=VALUE]]... [--] CMD [ARG...]')
       .argument('<command...>', "the command and its arguments; everything after CMD is CMD's")
       .option('-e <variable>', 'pass NAME on from this environment, or set NAME=VALUE (repeatable)')
+      .option('--here', 'let this one command work in the current directory')
       .option('--profile <name>', 'use another sandbox than the default one'),
     'sandbox-exec curl https://example.com',
     'sandbox-exec -e NODE_ENV=test npm test',
