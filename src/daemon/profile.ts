@@ -80,9 +80,9 @@ export class ServedProfile implements Owner {
   }
 
   endStrays(): Promise<void> {
-    const attended = (): number[] =>
-      [...this.launches.values()].filter((one) => one.isAttended).map(({ record }) => record.sudoPid);
-    return endStrays(this.settings.sandbox.uid, attended);
+    const running = (): number[] =>
+      [...this.launches.values()].filter((one) => one.isCommandRunning).map(({ record }) => record.sudoPid);
+    return endStrays(this.settings.sandbox.uid, running);
   }
 
   forget({ record }: Launch): void {
@@ -99,7 +99,7 @@ export class ServedProfile implements Owner {
       this.refusals.collect();
       const listeners = pathListeners();
       for (const one of this.launches.values())
-        if (one.isAttended) attempt('look after a launch', () => one.mounts.lookAgain(listeners));
+        if (one.isCommandRunning) attempt('look after a launch', () => one.mounts.lookAgain(listeners));
     }, LOOK_AGAIN);
   }
 

@@ -47,7 +47,7 @@ t.test('Java in the sandbox reads the store with no set-up', async (t) => {
   t.equal(stdout.trimEnd().split('\n').length, Number(await host.must(`grep -c BEGIN ${BUNDLE}`)));
 });
 
-t.test('the keeper follows the system roots, even to a file that is older', async (t) => {
+t.test('the daemon follows the system roots, even to a file that is older', async (t) => {
   await host.must(`{ cat ${ROOTS}; ${newRoot('added-root')}; } >/run/roots; touch -d 2001-01-01 /run/roots
     cp -p ${ROOTS} /run/earlier; mv /run/roots ${ROOTS}`);
   await host.until(isTrusted('added-root'));
@@ -88,7 +88,7 @@ t.test('a rotation leaves neither the old key nor the old CA', async (t) => {
   t.equal((await host.run(`grep -rF -- '${key}' ${STATE} /etc/agentguard`)).code, 1);
 });
 
-t.test('the keeper renews the CA a year before its end', async (t) => {
+t.test('the daemon renews the CA a year before its end', async (t) => {
   const ageing = await createAuthority(new Date(Date.now() - (3650 - 365) * 86_400_000 + 3000));
   await host.must(`cat >${KEY}; agentguard ca refresh`, { input: authorityText(ageing) });
   await host.until(`openssl x509 -in ${BUNDLE} -checkend ${3000 * 86_400} && ${IS_SETTLED}`);
@@ -100,7 +100,7 @@ t.test('a CA that is damaged is replaced, with a warning', async (t) => {
   t.match(await host.must(`cat ${KEY}`), await current());
 });
 
-t.test('the keeper finishes a rotation that is killed', async (t) => {
+t.test('the daemon finishes a rotation that is killed', async (t) => {
   const old = await current();
   await host.until(`KILL_SERIES=kept ${KILLED} ca rotate; ! grep -qF -- '${old.split('\n')[1]}' ${KEY}`);
   await host.until(`! grep -qF -- '${old.split('\n')[1]}' ${BUNDLE} && ${IS_SETTLED}`);

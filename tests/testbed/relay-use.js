@@ -1,4 +1,4 @@
-/** The default profile's. The keeper runs other programs as that user now and then. */
+/** The default profile's. The daemon runs other programs as that user now and then. */
 export const RELAY_PID = "pgrep --oldest -u egress-relay -f 'relay.js default$'";
 export const relayPid = async (host) => Number(await host.must(RELAY_PID));
 

@@ -77,7 +77,7 @@ export class Launch {
   }
 
   /** False once its command has ended, or it has said so. */
-  get isAttended(): boolean {
+  get isCommandRunning(): boolean {
     return this.finishing === undefined;
   }
 
@@ -97,7 +97,7 @@ export class Launch {
   /** Says whether the launch was waiting for this. Until it is answered, nothing but enter.sh runs in the view. */
   ready(): boolean {
     const { record, settings } = this;
-    if (record.isStarted || this.refusal !== undefined || !this.isAttended) return false;
+    if (record.isStarted || this.refusal !== undefined || !this.isCommandRunning) return false;
     const shell = pidOf(record.shell);
     const [command, init] = settings.bwrap ? viewBelow(shell) : childrenOf(shell);
     if (command === undefined) return false;

@@ -15,7 +15,7 @@ const pidFileOf = (service: string): string => `${paths.runtime}/${service}.pid`
 const outputOf = (service: string): string => `${paths.runtime}/${service}.log`;
 
 /** Found by what they run and not by the PID file, which can be lost or name a stranger. */
-function supervisorsOf(service: string): number[] {
+function loopsOf(service: string): number[] {
   const isOurs = (pid: number): boolean =>
     SCRIPTS.some((script) => processFile(pid, 'cmdline') === `/bin/bash\0${script}\0${service}\0`);
   const ownNamespace = fs.readlinkSync('/proc/self/ns/pid');
@@ -37,17 +37,17 @@ function signalGroups(leaders: number[], name: NodeJS.Signals): void {
 }
 
 async function stop(service: string): Promise<void> {
-  const leaders = supervisorsOf(service);
-  const gone = (): boolean => supervisorsOf(service).length === 0;
+  const leaders = loopsOf(service);
+  const gone = (): boolean => loopsOf(service).length === 0;
   signalGroups(leaders, 'SIGTERM');
   await waitUntil(gone, 2000);
   signalGroups(leaders, 'SIGKILL');
-  if (!(await waitUntil(gone, 5000))) throw new Problem(`the supervisor of ${service} does not end.`);
+  if (!(await waitUntil(gone, 5000))) throw new Problem(`the restart loop of ${service} does not end.`);
   remove(pidFileOf(service));
 }
 
-export const supervisor: Init = {
-  isRunning: async (service) => supervisorsOf(service).length > 0,
+export const restartLoop: Init = {
+  isRunning: async (service) => loopsOf(service).length > 0,
   async restart(service): Promise<void> {
     await stop(service);
     remove(outputOf(service));
