@@ -173,7 +173,7 @@ await t.test("the operator's own repositories are left as they are", async (t) =
     `git init -q ${path}; git -C ${path} config alias.mine status; ${hook(`${path}/.git/hooks/post-merge`)}`;
   await settled();
   await operator(
-    `${own('a/b/earlier')}; sleep 0.05; sandbox-exec true; ${own('a/b/between')}; git config alias.mine status; sleep 0.05`,
+    `${own('a/b/earlier')}; sleep 0.05; sandbox-exec true; sleep 0.05; ${own('a/b/between')}; git config alias.mine status; sleep 0.05`,
   );
   const launch = await lasting();
   await host.until(`test -L /proc/$(pgrep -n -u ai-sandbox -x bash)/root${project}/a/b/earlier/.git/config`);
@@ -270,8 +270,8 @@ await t.test("deleting the hooks, and the agent's config with them, unsets nothi
 });
 
 await t.test('a repository of the agent has no working tree outside the workspace', async (t) => {
-  const directories = { 'top/.git': '../../out', 'top/.git/modules/sub': '../../../../out/below' };
-  await agent(`git init -q top; git init -q --bare top/.git/modules/sub; ln -s /home/op out
+  const directories = { 'top/.git': '../../away', 'top/.git/modules/sub': '../../../../away/below' };
+  await agent(`git init -q top; git init -q --bare top/.git/modules/sub; ln -s /home/op away
     ${Object.entries(directories)
       .map(([git, worktree]) => `git config -f ${git}/config core.worktree ${worktree}`)
       .join(';')}`);
@@ -280,7 +280,7 @@ await t.test('a repository of the agent has no working tree outside the workspac
     t.notMatch(await output(`cat ${git}/config`), 'worktree', git);
     t.match(await output(`cat ${git}/config.agent`), 'worktree', 'and it was there');
   }
-  await operator('rm -rf top out');
+  await operator('rm -rf top away');
 });
 
 await t.test('a rebase that the agent leaves unfinished runs none of its commands', async (t) => {

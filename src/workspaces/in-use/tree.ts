@@ -184,12 +184,14 @@ export class TreeInUse {
    */
   async walk(disarms: boolean, isHeld: IsHeld = () => false): Promise<boolean> {
     const launches = this.isIdle ? this.launches : undefined;
-    const seen = new Set<Repository>();
+    const [seen, known] = [new Set<Repository>(), new Set(this.repositories)];
     const meet = (path: RawName): void => {
       const repository = this.meet(path, disarms);
       if (!repository) return;
       seen.add(repository);
-      if (disarms && this.check(repository) && this.isIdle) this.release(repository, isHeld);
+      // One that is new has just been judged. A second look could only find what the operator is writing right now.
+      if (disarms && (!known.has(repository) || this.check(repository)) && this.isIdle)
+        this.release(repository, isHeld);
     };
     const sockets = await walk(this.root, this.state, { disarms, meet, tell: (remarks) => this.tell(remarks) });
     const isSafe = launches === this.launches;
