@@ -1,6 +1,7 @@
 // The kernel deletes an owned table when the process that made it ends, and lets no other touch it until then. That
 // process is an `nft -i` of its own, which outlives the daemon and takes its commands from a FIFO.
 import { spawn } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { inspect, remove, rootOwned, writeAtomically } from '../host/files/files.js';
@@ -15,6 +16,14 @@ const INPUT = `${paths.runtime}/tables.fifo`;
 /** For the standalone rollback. */
 const STAMP_FILE = `${paths.runtime}/tables.pid`;
 const ERRORS = `${paths.runtime}/tables.log`;
+
+/** `systemctl kill` signals every process of a unit. So under systemd, which sets this variable, it gets a scope of its own. */
+function holderCommand(): [string, ...string[]] {
+  if (!process.env.INVOCATION_ID) return ['nft', '-i'];
+  const name = [`--unit=agentguard-tables-${randomBytes(4).toString('hex')}`, '--description=agentguard owned tables'];
+  // A shutdown must not stop it. systemd-run becomes nft, and keeps its PID.
+  return ['systemd-run', '--scope', '--quiet', '--collect', ...name, '--property=DefaultDependencies=no', 'nft', '-i'];
+}
 
 function readsInput(pid: number): boolean {
   try {
@@ -46,7 +55,8 @@ export class Holder {
     const [input, errors] = [fs.openSync(INPUT, 'r+'), fs.openSync(ERRORS, 'w', 0o600)];
     // nft would keep a history file in its home.
     const env = { PATH: SYSTEM_PATH, HOME: '/nonexistent' };
-    const nft = spawn('nft', ['-i'], { detached: true, cwd: '/', env, stdio: [input, 'ignore', errors] });
+    const [program, ...args] = holderCommand();
+    const nft = spawn(program, args, { detached: true, cwd: '/', env, stdio: [input, 'ignore', errors] });
     for (const descriptor of [input, errors]) fs.closeSync(descriptor);
     await once(nft, 'spawn');
     const stamp = stampOf(nft.pid as number);
