@@ -6,7 +6,7 @@ readonly suite=bookworm
 readonly cache=${AGENTGUARD_VM_CACHE:-/var/cache/agentguard-vm}
 readonly packages=(
   linux-image-cloud-amd64 systemd-sysv udev dbus systemd-resolved libnss-resolve libpam-systemd polkitd
-  ufw nftables sudo acl bubblewrap cron curl ca-certificates iproute2 procps libstdc++6
+  ufw nftables sudo acl bubblewrap cron curl git ca-certificates iproute2 procps libstdc++6
 )
 
 # shellcheck disable=SC2016 # these are apt's own fields

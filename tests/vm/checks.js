@@ -63,7 +63,10 @@ export async function recordCleanHost(vm) {
   await vm.must('/opt/vm/snapshot.sh >/var/lib/vm/clean');
 }
 
+export const HOLDERS = "pgrep --full '^[^ ]*nft -i$'";
+
 export async function hostIsClean(t, vm) {
+  t.exits(await vm.run(HOLDERS), 1, 'no nft -i is left');
   const comparison = 'set -o pipefail; /opt/vm/snapshot.sh | sort | diff <(sort /var/lib/vm/clean) -';
   t.exits(await vm.run(comparison), 0, 'no unit, user, table, ACL, process or file is left');
 }

@@ -1,16 +1,20 @@
 #!/bin/bash
-# disk.sh BASE NODE DIRECTORY: leaves the guest's disk, kernel and initrd in DIRECTORY.
+# disk.sh BASE NODE RELEASE DIRECTORY: leaves the guest's disk, kernel and initrd in DIRECTORY.
 set -euo pipefail
 umask 022
-readonly base=$1 node=$2 directory=$3
+readonly base=$1 node=$2 release=$3 directory=$4
 readonly root=$directory/root
 cd "$(dirname "$0")/../.."
 
 cp -a --reflink=auto "$base" "$root"
 install -D "$node" "$root/opt/node/bin/node"
-mkdir "$root"/opt/{package,vm}
-tar --mode=a+rX,go-w -c package.json dist templates rollback | tar -C "$root/opt/package" --no-same-owner -x
-install tests/vm/guest/*.sh "$root/opt/vm/"
+mkdir "$root"/opt/{package,released,vm}
+copy_package() {
+  tar -C "$1" --mode=a+rX,go-w -c package.json dist templates rollback | tar -C "$root/opt/$2" --no-same-owner -x
+}
+copy_package . package
+copy_package "$release" released
+install tests/vm/guest/*.{sh,pl} "$root/opt/vm/"
 install -m 644 tests/vm/guest/*.service "$root/etc/systemd/system/"
 node_modules/.bin/esbuild tests/vm/guest/far-end.js --bundle --platform=node --log-level=warning \
   --outfile="$root/opt/vm/far-end.cjs"

@@ -1,9 +1,12 @@
 // Boots Debian 12 in QEMU and takes agentguard through its life under real systemd.
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
+import { buildRelease } from '../testbed/released.js';
 import { chapters } from './chapters.js';
 import { Machine } from './machine.js';
 import { Tally } from './tally.js';
+
+const FIRST_RELEASE = '128b0b9a5acc752c500635e9c2bfa1f10dc965ed';
 
 const script = (name, ...args) =>
   execFileSync(`${import.meta.dirname}/${name}`, args, { encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] });
@@ -16,7 +19,7 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => p
 const t = new Tally();
 let vm;
 try {
-  script('disk.sh', script('base.sh').trim(), process.execPath, directory);
+  script('disk.sh', script('base.sh').trim(), process.execPath, buildRelease(FIRST_RELEASE), directory);
   vm = new Machine(directory);
   for (const [title, chapter] of Object.entries(chapters)) {
     console.log(`${title} (at ${Math.round(process.uptime())} s)`);
