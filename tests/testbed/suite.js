@@ -1,7 +1,8 @@
-// Runs test files two at a time, and prints TAP: suite.js [--unit] [FILE...]
+// Runs test files several at a time, and prints TAP: suite.js [--unit] [FILE...]
 // --unit leaves out tests/e2e, which holds every test that needs root.
 // tap's own command would spend seconds on a TypeScript loader for each file, whatever its language.
 import { readdirSync, readFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { dirname, relative } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { parseArgs } from 'node:util';
@@ -11,6 +12,7 @@ import t from 'tap';
 const SECONDS_A_FILE = 600;
 /** These start first, so that no processor is left idle while the last file runs. */
 const LONGEST = ['crash', 'probes', 'package', 'rollback', 'upgrade', 'daemon', 'everyday', 'install', 'action'];
+const LONGEST_UNITS = ['tests/limits/files.test.ts', 'tests/host/run.test.ts', 'tests/trust/clients.test.ts'];
 
 const everyFile = () =>
   readdirSync('tests', { recursive: true })
@@ -20,7 +22,7 @@ const everyFile = () =>
 
 function rankOf(file) {
   const rank = LONGEST.findIndex((name) => file === `tests/e2e/${name}.test.js`);
-  return rank >= 0 ? rank : LONGEST.length + Number(!file.startsWith('tests/e2e/'));
+  return rank >= 0 ? rank : LONGEST.length + Number(!file.startsWith('tests/e2e/') && !LONGEST_UNITS.includes(file));
 }
 
 /** In a bundle, each module must still find the files that lie beside its source. */
@@ -62,7 +64,8 @@ if (unknown !== undefined) throw new Error(`${unknown} is not a test file, and h
 files.sort((a, b) => rankOf(a) - rankOf(b));
 
 const commands = await Promise.all(files.map(prepare));
-t.jobs = 2;
+// A unit test often waits for a timer, and an end-to-end test keeps a processor busy.
+t.jobs = values.unit ? availableParallelism() + 1 : 2;
 t.setTimeout(0);
 for (const [index, file] of files.entries()) {
   const env = { ...process.env, TAP_TIMEOUT: SECONDS_A_FILE };
