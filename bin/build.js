@@ -16,8 +16,9 @@ const common = {
   outdir: 'dist',
   logLevel: 'warning',
   metafile: true,
-  // The CommonJS libraries in the bundle still call require() for Node's own modules.
-  banner: { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" },
+  // The CommonJS libraries in the bundle still call require() for Node's own modules. An old Node must get as far as
+  // the check of its version.
+  banner: { js: "const require = process.getBuiltinModule?.('node:module').createRequire(import.meta.url);" },
 };
 
 async function load(source) {
@@ -73,7 +74,11 @@ const bundles = await Promise.all([
   build({
     ...common,
     plugins: [lazy],
-    entryPoints: { 'verify-client': 'src/verify/actors/client.ts', 'verify-target': 'src/verify/actors/target.ts' },
+    entryPoints: {
+      'verify-client': 'src/verify/actors/client.ts',
+      'verify-target': 'src/verify/actors/target.ts',
+      env: 'src/view/env/main.ts',
+    },
   }),
 ]);
 const { shippedFiles } = await load('src/cli/reference/shipped.ts');

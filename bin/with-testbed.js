@@ -3,7 +3,7 @@ import { $, fs } from 'zx';
 import { run } from './script.js';
 import { unpackServers } from './unpack-servers.js';
 
-await run`bin/install-packages required view test`;
+await run`bin/install-packages required nftables view test`;
 await run`bin/dependencies tests/clients`;
 await unpackServers();
 await run`node bin/build.js`;

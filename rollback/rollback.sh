@@ -11,6 +11,7 @@ state=/var/lib/agentguard
 kept=/var/lib/agentguard-kept
 lock=/run/agentguard.lock
 units=/etc/systemd/system
+apparmor=/sys/kernel/security/apparmor
 mark=.made-by-agentguard
 dry_run='' purge='' found=''
 
@@ -29,6 +30,7 @@ present() { [ -e "$1" ] || [ -L "$1" ]; }
 beside() { printf '%s/.%s.agentguard-%s' "${1%/*}" "${1##*/}" "$2"; }
 is_our_file() { [ -f "$1" ] && [ ! -L "$1" ] && head -c 512 "$1" | grep -q 'Installed by agentguard'; }
 clear_drafts() { [ "$dry_run" ] || rm -rf "$(beside "$1" draft)" "$(beside "$1" previous)"; }
+erase() { find "$1" -xdev -depth -delete; }
 put_back() { rm -f "$2" && mv -T "$1" "$2"; }
 enter_without_links() { cd -P -- "$1" 2>/dev/null && [ "$PWD" = "$1" ]; }
 
@@ -87,7 +89,7 @@ remove_data() {
   clear_drafts "$1"
   present "$1" || return 0
   case $purge:$2 in
-  yes:* | :secrets-run-* | :home-ai-sandbox-run-*) step "delete $1" rm -rf --one-file-system "$1" ;;
+  yes:* | :secrets-run-* | :home-ai-sandbox-run-*) step "delete $1" erase "$1" ;;
   *) step "keep $1 as $kept/$2" keep "$1" "$2" ;;
   esac
 }
@@ -143,10 +145,16 @@ stop_services() {
   for file in $(grep -lszFx -e "$program/templates/program/restart-loop.sh" -e "$program/templates/supervise.sh" /proc/[0-9]*/cmdline); do
     process=${file%/cmdline}
     [ "$(stat -c %u "$process" 2>/dev/null)" = 0 ] || continue
-    [ "$(head -z -n 1 "$file" | tr -d '\0')" = /bin/bash ] || continue
+    [ "$(tr '\0' '\n' <"$file" | head -n 1)" = /bin/bash ] || continue
     [ "$(readlink "$process/ns/pid")" = "$(readlink /proc/$$/ns/pid)" ] || continue
-    step "stop $(tail -z -n 1 "$file" | tr -d '\0')" stop_group "${process#/proc/}"
+    step "stop $(tr '\0' '\n' <"$file" | tail -n 1)" stop_group "${process#/proc/}"
   done
+}
+
+# All are emptied, and the jumps to them go, before any is deleted.
+delete_chains() {
+  "$iptables-save" | awk '/^\*/ { print; last = "" } /^:agentguard_/ { print; last = last "-X " substr($1, 2) "\n" }
+    /^-A [A-Z]+ -j agentguard_/ { $1 = "-D"; print } /^COMMIT/ { print last $0 }' | "$iptables-restore" --wait --noflush
 }
 
 remove_tables() {
@@ -155,7 +163,12 @@ remove_tables() {
   for table in $(nft list tables inet 2>/dev/null | grep -oE 'agentguard_(egress|run_[0-9a-f]+)$'); do
     step "delete the table inet $table" nft delete table inet "$table"
   done
+  for iptables in iptables ip6tables iptables-nft ip6tables-nft iptables-legacy ip6tables-legacy; do
+    if "$iptables-save" 2>/dev/null | grep -q '^:agentguard_'; then step "delete our chains from $iptables" delete_chains; fi
+  done
 }
+
+unload_profile() { printf agentguard-view >"$apparmor/.remove" && rm -f /var/cache/apparmor/*/agentguard-view; }
 
 stop_runs() {
   for record in "$state"/profiles/run-*/run.json; do
@@ -273,7 +286,7 @@ revoke_workspaces() {
 delete_account() {
   read_acls /run -xdev -maxdepth 2 \( -type d -o -type s \) | remove_entries "user:$uid:---" /dev/null
   # The next owner of the UID would inherit these.
-  find /tmp /var/tmp /dev/shm /dev/mqueue /run/lock -xdev -depth -uid "$uid" \( ! -type d -o -empty \) -delete 2>/dev/null
+  find /tmp /var/tmp /dev/shm /dev/mqueue /run/lock -xdev -depth -user "$uid" \( ! -type d -o -empty \) -delete 2>/dev/null
   userdel --force "$name" 2>/dev/null
   if grep -q "^$name:[^:]*:$gid:" /etc/group; then groupdel "$name"; fi
   ! grep -q "^$name:" /etc/passwd
@@ -293,7 +306,7 @@ restore_account_files() {
     saved=$state/account-files/$name
     [ -f "$saved" ] || continue
     [ "$(sha256sum <"$saved")" = "$(sha256sum <"/etc/$name")" ] || continue
-    if [ -f "$saved-" ]; then cp --preserve=all "$saved-" /etc/; else rm -f "/etc/$name-"; fi || return
+    if [ -f "$saved-" ]; then cp -a "$saved-" /etc/; else rm -f "/etc/$name-"; fi || return
   done
 }
 
@@ -335,7 +348,7 @@ main() {
   [ "$dry_run" ] || take_lock
 
   # Nothing can start and nothing runs before the table goes.
-  remove_file /etc/sudoers.d/50-agentguard
+  for file in 50-agentguard 51-agentguard-classic; do remove_file "/etc/sudoers.d/$file"; done
   remove_file /usr/local/bin/sandbox-exec
   stop_runs
   each_account end_sandbox
@@ -348,9 +361,10 @@ main() {
 
   revoke_workspaces
   remove_units
-  remove_file /etc/nftables.d/99-agentguard-egress.nft
-  remove_file /etc/agentguard/trust-bundle.pem
-  remove_file /etc/agentguard/trust-store.p12
+  if grep -qs '^agentguard-view (' "$apparmor/profiles"; then step 'unload the AppArmor profile' unload_profile; fi
+  for file in apparmor.d/agentguard-view nftables.d/99-agentguard-egress.nft agentguard/trust-bundle.pem agentguard/trust-store.p12; do
+    remove_file "/etc/$file"
+  done
   for policy in /etc/agentguard/policy.yaml /etc/agentguard/policy.*.yaml; do
     if [ -e "/etc/agentguard/$mark" ] || is_our_file "$policy"; then remove_data "$policy" "${policy##*/}"; fi
   done
@@ -359,8 +373,8 @@ main() {
   each_account remove_account
   remove_run_homes
   if [ -d "$state/account-files" ]; then step 'put back the backups of the account files' restore_account_files; fi
-  if [ "$purge" ] && present "$kept"; then step "delete $kept" rm -rf --one-file-system "$kept"; fi
-  [ "$dry_run" ] || find /tmp/ /var/tmp/ -maxdepth 1 -user 0 -name 'agentguard-verify-*' -exec rm -rf --one-file-system {} +
+  if [ "$purge" ] && present "$kept"; then step "delete $kept" erase "$kept"; fi
+  [ "$dry_run" ] || find /tmp/ /var/tmp/ -maxdepth 1 -user 0 -name 'agentguard-verify-*' -exec sh -c 'find "$@" -xdev -depth -delete' - {} +
   remove_tree /run/agentguard
   remove_tree "$state"
   remove_reference

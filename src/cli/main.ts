@@ -1,23 +1,10 @@
 #!/usr/bin/env node
-import { CommanderError } from 'commander';
-import { codeOf, messageOf, Problem } from '../host/problem.js';
-import { warn } from './output.js';
-import { createProgram } from './program.js';
+// Nothing else is loaded before this check, since an older Node would fail on it with an error of its own.
+import { isSupportedNode, NEEDED_NODE } from './node-version.js';
 
-// A reader that has left, as `| head` does, must not stop a change half-way.
-for (const stream of [process.stdout, process.stderr]) {
-  stream.on('error', (error) => {
-    if (codeOf(error) !== 'EPIPE' && codeOf(error) !== 'EIO') throw error;
-  });
-}
-
-try {
-  await createProgram().parseAsync();
-} catch (error) {
-  if (error instanceof CommanderError) {
-    process.exitCode = error.exitCode === 0 ? 0 : 2;
-  } else {
-    warn(messageOf(error), error instanceof Problem ? error.fix : undefined);
-    process.exitCode = error instanceof Problem ? error.exitCode : 1;
-  }
+if (isSupportedNode(process.versions.node)) await import('./dispatch.js');
+else {
+  console.error(`agentguard: it needs ${NEEDED_NODE}, and ${process.execPath} is ${process.versions.node}.`);
+  console.error('  Install a newer Node from nodejs.org, nvm or your distribution.');
+  process.exitCode = 1;
 }

@@ -57,6 +57,7 @@ export function metricsOf(health: Health | undefined): string {
   return [
     ...healthy,
     ...family('info', 'The installed release.', [[1, { release, init }]]),
+    ...family('view', 'Whether commands get the view.', [[health.view.on]]),
     ...family('runs', 'Runs that are going on.', [[runs.length]]),
     ...ofProfiles(profiles),
   ].join('\n');

@@ -1,7 +1,9 @@
 import { printable } from '../host/problem.js';
+import type { Site } from '../host/site.js';
 import type { Status } from '../verify/probe.js';
 import type { ProbeResult, Report } from '../verify/verify.js';
-import { count, out, print } from './output.js';
+import { noViewNotice } from '../view/obstacle.js';
+import { count, err, out, print, tell } from './output.js';
 
 export const EXIT_CODES: Record<Status, number> = { pass: 0, fail: 1, unknown: 2 };
 
@@ -10,6 +12,11 @@ const MARKS: Record<Status, string> = { pass: out.green('ok  '), fail: out.red('
 function printProbe({ status, code, title, detail, fix }: ProbeResult): void {
   print(`${MARKS[status]} ${code.padEnd(18)} ${title}`);
   if (fix) print(`     ${status === 'unknown' ? 'Could not tell: ' : ''}${printable(detail)}\n     ${fix}`);
+}
+
+export function warnOfNoView(site: Site): void {
+  const [cause, ...rest] = noViewNotice(site) ?? [];
+  if (cause) tell([`\n${err.bold(err.yellow(`WARNING: ${printable(cause)}`))}`, ...rest].join('\n  ').concat('\n'));
 }
 
 export function printReport({ status, probes, limits }: Report, show: 'all' | 'faults'): void {

@@ -15,6 +15,7 @@ import { Tables } from './tables.js';
 import { WatchedTree } from './trees.js';
 import { AclUpkeep } from './upkeep/acls.js';
 import { CommandUpkeep } from './upkeep/commands.js';
+import { followSudo } from './upkeep/sudo.js';
 import { Watch } from './watch.js';
 
 /** A command that changes the host says when it is done. This is for one that was killed first. */
@@ -40,7 +41,7 @@ const settingsOfAll = (): ViewSettings[] =>
 
 function serveNew(all: ViewSettings[]): void {
   for (const settings of all.filter(({ name }) => !served.has(name)))
-    attempt(`serve ${settings.name}`, () => served.set(settings.name, new ServedProfile(settings)));
+    attempt(`serve ${settings.name}`, () => served.set(settings.name, new ServedProfile(settings, tables)));
 }
 
 /** Brings what is served and watched into line with the directory of profiles. */
@@ -59,6 +60,7 @@ async function follow(): Promise<void> {
   await Promise.all([acls.follow(all), tables.follow(runIds).catch((error) => (failure = messageOf(error)))]);
 }
 
+followSudo();
 WatchedTree.resume(() => serveNew(settingsOfAll()));
 following.request();
 

@@ -23,6 +23,7 @@ import { identify, type Sender } from './launches/sender.js';
 import { endStrays } from './launches/strays.js';
 import { ProfileWorkspaces } from './launches/workspaces.js';
 import { attempt } from './output.js';
+import type { Tables } from './tables.js';
 import { sealWorkspaces } from './upkeep/acls.js';
 import { RefusalCollector } from './upkeep/refusals.js';
 
@@ -52,7 +53,10 @@ export class ServedProfile implements Owner {
   private readonly stopFollowing: Cancel | undefined;
   private timer: NodeJS.Timeout | undefined;
 
-  constructor(readonly settings: ViewSettings) {
+  constructor(
+    readonly settings: ViewSettings,
+    private readonly tables: Tables,
+  ) {
     const { name, sandbox, run } = settings;
     this.workspaces = new ProfileWorkspaces(sandbox);
     this.refusals = new RefusalCollector(settings, run !== undefined && !exists(profilePaths(name).launches));
@@ -97,6 +101,7 @@ export class ServedProfile implements Owner {
     this.launches.set(launch.record.key, launch);
     this.timer ??= setInterval(() => {
       this.refusals.collect();
+      void this.tables.lookAtIptables();
       const listeners = pathListeners();
       for (const one of this.launches.values())
         if (one.isCommandRunning) attempt('look after a launch', () => one.mounts.lookAgain(listeners));
@@ -169,9 +174,12 @@ export class ServedProfile implements Owner {
     if (settings.bwrap)
       await this.workspaces.makeIdMaps([...this.mountOwners(), ...(sender.wantsHere ? [caller] : [])]);
     else await waitUntil(() => sealWorkspaces(settings.name), SEALING_WAIT);
+    const obstacle = await this.tables.lookAtIptables();
     if (settings.run?.caller && !isAlive(settings.run.caller)) return signal(pidOf(sender.shell), 'SIGKILL');
     const launch =
-      isAlive(sender.shell) && readViewSettings(settings.name) && admit({ settings, key, sender, caller }, this);
+      isAlive(sender.shell) &&
+      readViewSettings(settings.name) &&
+      admit({ settings, key, sender, caller, obstacle }, this);
     if (launch) this.add(launch);
   }
 }

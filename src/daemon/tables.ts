@@ -1,12 +1,14 @@
 // Keeps the tables loaded: puts a plain one back after a flush, and has the holder load the owned ones.
 import { EventEmitter, once } from 'node:events';
+import { installedFirewall, installedIptables } from '../firewall/choice.js';
 import { Holder } from '../firewall/holder.js';
-import { deleteTable, isTableWhole, listTableNames, loadRulesetFile } from '../firewall/nft.js';
+import { listTableNames } from '../firewall/nft.js';
 import { runRulesetFiles, runTables, TABLES } from '../firewall/tables.js';
-import { exists, inspect } from '../host/files/files.js';
+import { exists, inspect, readText } from '../host/files/files.js';
 import { type Cancel, onExit } from '../host/kernel/events.js';
 import { onTableEvents } from '../host/kernel/netfilter-events.js';
 import { paths } from '../host/paths.js';
+import { messageOf } from '../host/problem.js';
 import { runRecords } from '../host/run-records.js';
 import { Job } from './job.js';
 import { say } from './output.js';
@@ -20,7 +22,7 @@ type Files = Map<string, string>;
 const filesOf = (kind: 'plain' | 'owned', runs: string[]): Files =>
   new Map(
     [
-      [TABLES[kind], kind === 'plain' ? paths.ruleset : paths.ownedRuleset] as const,
+      [TABLES[kind], kind === 'plain' ? installedFirewall().file : paths.ownedRuleset] as const,
       ...runs.map((id) => [runTables(id)[kind], runRulesetFiles(id)[kind]] as const),
     ].filter(([, file]) => exists(file)),
   );
@@ -41,8 +43,16 @@ export class Tables {
   /** The version of the file that each owned table was loaded from. */
   private readonly loaded = new Map<string, string>();
   private runs: string[] = [];
+  private isListening = false;
+  /** Why the last try to put a table back failed. */
+  private failure: unknown;
 
   constructor() {
+    this.restoring.request();
+  }
+
+  private listen(): void {
+    if (this.isListening || installedIptables()) return;
     onTableEvents(
       ({ change, table }) => {
         if (!table.startsWith('agentguard_')) return;
@@ -57,12 +67,24 @@ export class Tables {
         this.restoring.request();
       },
     );
-    this.restoring.request();
+    this.isListening = true;
+  }
+
+  /**
+   * The kernel announces no change to iptables' rules, and a launch's own check does not show all of them. So they are
+   * looked at before a launch and while it runs. Gives why they are not in place, if they are not.
+   */
+  async lookAtIptables(): Promise<string | undefined> {
+    if (!installedIptables()) return undefined;
+    this.cut = 'all';
+    await this.restoring.now();
+    return this.failure ? `the firewall rules could not be put back: ${messageOf(this.failure)}` : undefined;
   }
 
   /** Throws unless the owned tables are then those of the profiles and of these runs. */
   async follow(runs: string[]): Promise<void> {
     this.runs = runs;
+    this.listen();
     await this.owning.now();
     const [missing] = [...filesOf('owned', runs).keys()].filter((table) => !this.loaded.has(table));
     if (missing) throw new Error(`the table ${missing} could not be loaded.`);
@@ -71,19 +93,25 @@ export class Tables {
   /** Only a table that is gone or emptied is put back. Other edits are root's own, and verify reports them. */
   private async restore(): Promise<void> {
     const { cut } = this;
+    const firewall = installedFirewall();
     this.cut = new Set();
     try {
+      this.listen();
       for (const [table, file] of filesOf(
         'plain',
         runRecords().map(({ id }) => id),
       )) {
-        if ((cut !== 'all' && !cut.has(table)) || (await isTableWhole(table)) || !exists(file)) continue;
-        await loadRulesetFile(file);
+        if ((cut !== 'all' && !cut.has(table)) || (await firewall.isWhole(table))) continue;
+        const ruleset = readText(file);
+        if (ruleset === undefined) continue;
+        await firewall.load(table, ruleset);
         // Its run has been cleared meanwhile.
-        if (!exists(file)) await deleteTable(table);
+        if (!exists(file)) await firewall.delete(table);
         else say(`put the table ${table} back`);
       }
+      this.failure = undefined;
     } catch (error) {
+      this.failure = error;
       this.cut = 'all';
       throw error;
     }

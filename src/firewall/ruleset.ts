@@ -2,8 +2,8 @@ import { proxyValues } from '../host/external-proxy.js';
 import { LAUNCH_CHECK, PROXY, type Profile, type Site, STAND_IN_ADDRESS } from '../host/site.js';
 import { render } from '../host/templates.js';
 import type { Policy } from '../policy/policy.js';
+import { firewallOf } from './choice.js';
 import { LABELS } from './labels.js';
-import { checkRuleset } from './nft.js';
 import { type Pair, TABLES } from './tables.js';
 
 /** How many destinations each set of refusals holds, and for how long after the last packet to one. */
@@ -11,6 +11,8 @@ export const REFUSED = { size: 1024, seconds: 120 } as const;
 
 /** The part of a policy that the kernel enforces. */
 export type FirewallPolicy = Pick<Policy, 'transparent' | 'hostPorts'>;
+
+export const DEFAULT_FIREWALL_POLICY: FirewallPolicy = { transparent: true, hostPorts: [] };
 
 export function renderRulesets(site: Site, policyOf: (profile: Profile) => FirewallPolicy, names: Pair = TABLES): Pair {
   const profiles = site.profiles.map((profile) => {
@@ -21,6 +23,8 @@ export function renderRulesets(site: Site, policyOf: (profile: Profile) => Firew
     profiles,
     relay: site.relay,
     hasZones: site.hasZones,
+    iptables: site.iptables,
+    protocols: ['tcp', 'udp'],
     labels: LABELS,
     refused: REFUSED,
     proxy: PROXY,
@@ -28,15 +32,9 @@ export function renderRulesets(site: Site, policyOf: (profile: Profile) => Firew
     external: proxyValues(site),
     standIn: STAND_IN_ADDRESS,
   };
+  const { template } = firewallOf(site);
   return {
-    plain: render('firewall/egress.nft', { ...values, table: names.plain }),
-    owned: render('firewall/egress.nft', { ...values, table: names.owned, owned: true }),
+    plain: render(template, { ...values, table: names.plain }),
+    owned: render(template, { ...values, table: names.owned, owned: true }),
   };
 }
-
-/** Owned tables came with Linux 5.12. */
-export const supportsOwnedTables = async (): Promise<boolean> =>
-  (await checkRuleset('table inet agentguard_trial { flags owner; }\n')) === undefined;
-
-export const supportsZones = async (): Promise<boolean> =>
-  (await checkRuleset('table inet agentguard_trial { chain apart { ct original zone set 1; }; }\n')) === undefined;

@@ -3,12 +3,17 @@ export const paths = {
   wrapper: '/usr/local/bin/sandbox-exec',
   command: '/usr/local/bin/agentguard',
   sudoers: '/etc/sudoers.d/50-agentguard',
+  /** The settings that only classic sudo knows. */
+  classicSudoers: '/etc/sudoers.d/51-agentguard-classic',
+  apparmorProfile: '/etc/apparmor.d/agentguard-view',
   units: '/etc/systemd/system',
   config: '/etc/agentguard',
   bundle: '/etc/agentguard/trust-bundle.pem',
   javaStore: '/etc/agentguard/trust-store.p12',
   program: '/usr/local/lib/agentguard',
   node: '/usr/local/lib/agentguard/node',
+  /** Our own copy, where AppArmor restricts the system's. */
+  bwrap: '/usr/local/lib/agentguard/bwrap',
   daemon: '/usr/local/lib/agentguard/dist/daemon.js',
   rollback: '/usr/local/lib/agentguard/rollback',
   state: '/var/lib/agentguard',

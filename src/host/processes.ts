@@ -35,6 +35,7 @@ export function stampOf(pid: number): Stamp | undefined {
   return stat[19] === undefined || stat[0] === 'Z' || stat[0] === 'X' ? undefined : `${pid} ${stat[19]}`;
 }
 
+export const isStopped = (pid: number): boolean => statOf(pid)[0] === 'T';
 export const parentOf = (pid: number): number => Number(statOf(pid)[1] ?? 0);
 export const pidOf = (stamp: Stamp): number => Number.parseInt(stamp, 10);
 export const isAlive = (stamp: Stamp): boolean => stampOf(pidOf(stamp)) === stamp;

@@ -37,11 +37,22 @@ export interface ExternalProxy {
   hasCa: boolean;
 }
 
+export const IPTABLES_PROGRAMS = ['iptables-nft', 'iptables-legacy', 'iptables'] as const;
+export type IptablesProgram = (typeof IPTABLES_PROGRAMS)[number];
+
 /** Everything that differs from one installed host to the next. Every rendered file is a function of it. */
 export interface Site {
   init: 'systemd' | 'supervisor';
   /** Why commands here run without the view, if they do. */
   viewObstacle?: string;
+  /** What would give them the view. */
+  viewRemedy?: string;
+  /** The view is built by our own copy of bubblewrap, which has an AppArmor profile. */
+  hasOwnBwrap?: boolean;
+  /** The host's env cannot start a command as a launch must, so ours does. */
+  hasOwnEnv?: boolean;
+  /** The program that loads the rules, where that is not nft. */
+  iptables?: IptablesProgram;
   /** The kernel has owned tables. */
   hasTwin: boolean;
   /** And conntrack zones. */

@@ -12,7 +12,7 @@ export async function saveAccountFiles(): Promise<void> {
   remove(draft);
   fs.mkdirSync(draft, 0o700);
   const present = FILES.flatMap((name) => [`/etc/${name}`, `/etc/${name}-`]).filter(exists);
-  await run(['cp', '--preserve=all', '--', ...present, draft]);
+  await run(['cp', '-a', '--', ...present, draft]);
   fs.renameSync(draft, paths.accountFiles);
 }
 
@@ -22,7 +22,7 @@ export async function restoreAccountFiles(): Promise<void> {
     const saved = `${paths.accountFiles}/${name}`;
     const current = readBytes(`/etc/${name}`);
     if (!current || !readBytes(saved)?.equals(current)) continue;
-    if (exists(`${saved}-`)) await run(['cp', '--preserve=all', '--', `${saved}-`, '/etc/']);
+    if (exists(`${saved}-`)) await run(['cp', '-a', '--', `${saved}-`, '/etc/']);
     else remove(`/etc/${name}-`);
   }
 }

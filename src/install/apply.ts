@@ -65,7 +65,7 @@ function failure(title: string, error: unknown, leftovers: string[]): Problem {
       ? 'This attempt has been undone.'
       : `This attempt could not be wholly undone (${leftovers.join('; ')}). Run agentguard install again, or agentguard rollback.`;
   const fix = error instanceof Problem && error.fix ? `${error.fix}\n  ` : '';
-  return new Problem(`"${title}" failed: ${messageOf(error)}`, fix + outcome);
+  return Object.assign(new Problem(`"${title}" failed: ${messageOf(error)}`, fix + outcome), { cause: error });
 }
 
 /** Brings the host to what the plan says. The caller holds the lock. */

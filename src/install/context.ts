@@ -1,4 +1,4 @@
-import { renderRulesets } from '../firewall/ruleset.js';
+import { DEFAULT_FIREWALL_POLICY, renderRulesets } from '../firewall/ruleset.js';
 import type { Pair } from '../firewall/tables.js';
 import type { ExternalProxy, Site } from '../host/site.js';
 import type { Policy, PresetName } from '../policy/policy.js';
@@ -15,6 +15,10 @@ export interface InstallRequest {
   /** A profile to add or change, which then gets what is to be allowed. */
   profile?: { name: string; operators?: string[] };
   allow: Grant[];
+  /** Absent, the install keeps what it has. */
+  firewall?: 'nftables' | 'iptables';
+  /** Where our AppArmor profile has been tried, and did not give the view. */
+  withoutAppArmor?: boolean;
   /** False goes back to the relay. Absent, the install keeps what it has. */
   externalProxy?: false | (Omit<ExternalProxy, 'hasCa'> & { ca?: string });
 }
@@ -43,5 +47,5 @@ export interface Context {
 export const rulesetsOf = ({ site, policies }: Context): Pair =>
   renderRulesets(
     site,
-    ({ name }) => policies.find(({ profile }) => profile === name)?.policy ?? { transparent: true, hostPorts: [] },
+    ({ name }) => policies.find(({ profile }) => profile === name)?.policy ?? DEFAULT_FIREWALL_POLICY,
   );

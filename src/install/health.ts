@@ -34,6 +34,8 @@ export interface Health {
   release: string;
   init: Site['init'];
   operators: string[];
+  firewall: 'nftables' | 'iptables';
+  view: { on: boolean; cause: string | null; remedy: string | null };
   externalProxy: ExternalProxy | null;
   featuresOff: string[];
   profiles: ProfileStatus[];
@@ -108,6 +110,8 @@ export async function healthOf({ release, complete, site }: Receipt): Promise<He
     release,
     init: site.init,
     operators: site.operators.map(({ user }) => user),
+    firewall: site.iptables ? 'iptables' : 'nftables',
+    view: { on: !site.viewObstacle, cause: site.viewObstacle ?? null, remedy: site.viewRemedy ?? null },
     externalProxy: site.externalProxy ?? null,
     featuresOff: site.externalProxy ? Object.keys(RELAY_FEATURES) : [],
     profiles,

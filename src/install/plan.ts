@@ -4,6 +4,7 @@ import type { Context, InstallRequest, PlannedPolicy } from './context.js';
 import { namedRoots } from './enforce/named-roots.js';
 import { readReceipt } from './receipt.js';
 import type { Step } from './step.js';
+import { apparmor } from './steps/apparmor.js';
 import { daemon } from './steps/daemon.js';
 import { externalCaFile } from './steps/external-proxy.js';
 import { firewall } from './steps/firewall.js';
@@ -52,7 +53,7 @@ export async function makePlan(
   problems.push(...(await preflight(context)));
   if (problems.length > 0) refuse(problems);
 
-  const programStep = program(context);
+  const programStep = await program(context);
   const trustStep = await trust(
     context,
     policies.flatMap(({ profile, policy }) => namedRoots(profile, policy)),
@@ -61,6 +62,7 @@ export async function makePlan(
   const steps = [
     identities(context),
     programStep,
+    ...apparmor(context),
     { ...trustStep, tasks: [externalCaFile(context), ...trustStep.tasks] },
     policy(context),
     firewall(context),
@@ -69,7 +71,7 @@ export async function makePlan(
     relay(context, programStep),
     daemon(context, programStep),
     wrapper(context),
-    await sudoers(context),
+    sudoers(context),
   ];
   return { context, steps, program: programStep };
 }

@@ -17,7 +17,7 @@ import { ourAccount, undo } from './undo.js';
 
 /** A plan that changed the program would restart every relay under its agent. */
 async function planWithSameProgram(request: InstallRequest, receipt: Receipt): Promise<Plan> {
-  const plan = await makePlan(request, receipt);
+  const plan = await makePlan({ ...request, withoutAppArmor: !receipt.site.hasOwnBwrap }, receipt);
   const isSame = plan.program.tasks.every(
     ({ installs }) => !installs || receipt.files[installs.path]?.sha256 === installs.file.sha256,
   );

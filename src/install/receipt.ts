@@ -1,7 +1,7 @@
 import { type Access, readText, rootOwned, writeAtomically } from '../host/files/files.js';
 import { paths } from '../host/paths.js';
 import { Problem, REPAIR } from '../host/problem.js';
-import type { Identity, Site } from '../host/site.js';
+import { type Identity, IPTABLES_PROGRAMS, type IptablesProgram, type Site } from '../host/site.js';
 
 export const RECEIPT_VERSION = 1;
 
@@ -23,10 +23,15 @@ export type Change =
   /** Each workspace of this profile has a record of its own, written before it is granted. */
   | { kind: 'workspaces'; name: string }
   | { kind: 'table'; name: string }
+  /** The table's counterpart in iptables, by the program that loaded it. */
+  | { kind: 'chains'; name: IptablesProgram }
+  | { kind: 'apparmor-profile'; name: string }
   | { kind: 'service'; name: string };
 
 export interface InstalledFile extends Access {
+  /** Of its content, or of a link's target. */
   sha256: string;
+  isLink?: true;
 }
 
 export interface Receipt {
@@ -46,7 +51,8 @@ function isChange(change: Change): boolean {
   if (change.kind === 'account') return isIdentity(change);
   if (change.kind === 'table' || change.kind === 'service' || change.kind === 'workspaces')
     return typeof change.name === 'string';
-  if (change.kind === 'account-files') return true;
+  if (change.kind === 'chains') return IPTABLES_PROGRAMS.includes(change.name);
+  if (change.kind === 'account-files' || change.kind === 'apparmor-profile') return true;
   if (change.kind === 'closed-sockets') return Number.isInteger(change.uid);
   // Rollback deletes by these paths, so one that damage has shortened must not pass.
   if (change.kind === 'tree') return /^\/.+\/agentguard$/.test(change.path);

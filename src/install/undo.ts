@@ -1,4 +1,6 @@
-import { deleteTable } from '../firewall/nft.js';
+import { iptables } from '../firewall/iptables.js';
+import { nftables } from '../firewall/nft.js';
+import { TABLES } from '../firewall/tables.js';
 import { deleteAccount, findAccount, isOurAccount } from '../host/accounts.js';
 import { revoke } from '../host/files/acl.js';
 import { beside, exists, remove, removeTree } from '../host/files/files.js';
@@ -7,6 +9,7 @@ import { removeUntrusted } from '../host/files/move.js';
 import { tryRun } from '../host/programs/run.js';
 import { initOf } from '../host/services/services.js';
 import type { Identity } from '../host/site.js';
+import { unloadProfile } from '../view/apparmor.js';
 import { hostSockets } from '../view/hidden.js';
 import { revokeAll } from '../workspaces/grant.js';
 import { restoreAccountFiles } from './account-files.js';
@@ -33,7 +36,7 @@ export async function ourAccount(user: string): Promise<Identity | undefined> {
 export async function clearScratch({ uid, gid }: Identity): Promise<void> {
   // A directory that holds someone else's file stays.
   const isEmptyOrFile = ['(', '!', '-type', 'd', '-o', '-empty', ')'];
-  const owned = ['-xdev', '-ignore_readdir_race', '-depth', '-uid', `${uid}`, ...isEmptyOrFile];
+  const owned = ['-xdev', '-depth', '-user', `${uid}`, ...isEmptyOrFile];
   await Promise.all([
     tryRun(['find', ...SCRATCH.filter(exists), ...owned, '-delete']),
     // As the account, it can remove only its own.
@@ -82,7 +85,13 @@ function undoOf(change: Change, receipt: Receipt, purge: boolean): Undo {
     case 'workspaces':
       return { action: `take back the workspaces of the profile ${change.name}`, run: () => revokeAll(change.name) };
     case 'table':
-      return { action: `delete the table inet ${change.name}`, run: () => deleteTable(change.name) };
+      return { action: `delete the table inet ${change.name}`, run: () => nftables.delete(change.name) };
+    case 'chains': {
+      const firewall = iptables(change.name);
+      return { action: `delete ${firewall.describe(TABLES.plain)}`, run: () => firewall.delete(TABLES.plain) };
+    }
+    case 'apparmor-profile':
+      return { action: `unload the AppArmor profile ${change.name}`, run: unloadProfile };
     case 'service':
       return { action: `stop ${change.name}`, run: () => initOf(receipt.site.init).stop(change.name) };
   }

@@ -1,13 +1,13 @@
 // Takes a run off the host by its record alone, so that it serves a run that ended, failed to start or was killed.
 
-import { deleteTable } from '../firewall/nft.js';
+import { installedFirewall } from '../firewall/choice.js';
 import { runRulesetFiles, runTables } from '../firewall/tables.js';
 import { deleteAccount, findAccount } from '../host/accounts.js';
 import { removeCgroups } from '../host/cgroups.js';
 import { revoke } from '../host/files/acl.js';
 import { exists, remove } from '../host/files/files.js';
 import { removeUntrusted } from '../host/files/move.js';
-import { profilePaths, RUN_PREFIX } from '../host/paths.js';
+import { paths, profilePaths, RUN_PREFIX } from '../host/paths.js';
 import { messageOf } from '../host/problem.js';
 import { endProcesses, isAlive, pidOf } from '../host/processes.js';
 import { damagedRuns, type RunRecord, removeRunRecord, runRecords } from '../host/run-records.js';
@@ -46,12 +46,12 @@ export async function dismantle(remains: Remains, wasInView = false): Promise<st
   await together(
     // A workspace may lie in /tmp, and its files are the caller's.
     revoking.then(() => (account && !wasInView ? clearScratch(account) : undefined)),
-    deleteTable(runTables(remains.id).plain),
+    installedFirewall().delete(runTables(remains.id).plain),
     removeCgroups(name),
     account && deleteAccount(account),
     keepsHome && exists(home) ? keep(home, keptHomeOf(remains)) : removeUntrusted(home),
     exists(files.snapshotDraft) && removeUntrusted(files.snapshotDraft),
-    ...hostSockets().map(async (path) => account && revoke(path, account.uid)),
+    ...[...hostSockets(), paths.bwrap].map(async (path) => account && revoke(path, account.uid)),
   );
   removeRunRecord(name);
   return revoking;

@@ -74,6 +74,7 @@ export async function writeTrustFiles(site: Site, record: RunRecord): Promise<vo
   put(trust.javaStore, store.content);
 }
 
+/** Gives the plain one. */
 export function writeRulesets(site: Site, record: RunRecord, policy: Policy): string {
   const rulesets = renderRulesets(
     { ...site, hasZones: false, profiles: [record.profile] },
@@ -83,7 +84,7 @@ export function writeRulesets(site: Site, record: RunRecord, policy: Policy): st
   const files = runRulesetFiles(record.id);
   put(files.plain, rulesets.plain);
   if (site.hasTwin) put(files.owned, rulesets.owned);
-  return files.plain;
+  return rulesets.plain;
 }
 
 export function writeLaunchFiles(site: Site, record: RunRecord): void {

@@ -1,7 +1,8 @@
 // Root's half of `agentguard run`: makes the run, passes streams and signals to its launch, and takes it down. The daemon
 // admits and limits the launch, holds the owned table, and clears the run where this process is killed.
 
-import { loadRulesetFile } from '../firewall/nft.js';
+import { firewallOf } from '../firewall/choice.js';
+import { runTables } from '../firewall/tables.js';
 import { createAccount } from '../host/accounts.js';
 import { syncDaemon } from '../host/ask.js';
 import { requireRelay } from '../host/external-proxy.js';
@@ -21,6 +22,7 @@ import { releaseProfile } from '../install/release-profile.js';
 import { readPeople } from '../install/steps/launch.js';
 import type { Policy } from '../policy/policy.js';
 import { readEnforced } from '../relay/settings.js';
+import { letRunBwrap } from '../view/apparmor.js';
 import { grant, obstacleToMount } from '../workspaces/grant.js';
 import { claim } from './claim.js';
 import { clearDeadRuns, dismantle, together } from './clear.js';
@@ -119,6 +121,7 @@ class Run {
     writeRelayFiles(site, record, request, policy);
     applyLimits(profile.name, policy);
     writeLaunchFiles(site, record);
+    if (site.hasOwnBwrap) letRunBwrap(paths.bwrap, profile.uid);
     // First, since it takes longest to start.
     this.relay = new RunRelay(record);
     const ruleset = writeRulesets(site, record, policy);
@@ -127,7 +130,7 @@ class Run {
       granting,
       granting.then(async () => announceRun(site, record, await people, request.caller)).then(awaitDaemon),
       createAccount({ ...profile, role: 'sandbox' }),
-      loadRulesetFile(ruleset),
+      firewallOf(site).load(runTables(record.id).plain, ruleset),
       people,
       writeTrustFiles(site, record),
     );

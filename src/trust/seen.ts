@@ -3,8 +3,8 @@
 // files that would take its place if they appeared.
 import fs from 'node:fs';
 import { readText, remove, rootOwned, unlessMissing, writeDraft } from '../host/files/files.js';
+import { setModified } from '../host/kernel/times.js';
 import { paths } from '../host/paths.js';
-import { run } from '../host/programs/run.js';
 import type { Authority } from './authority.js';
 import { SYSTEM_BUNDLES } from './bundle.js';
 import { renewalOf } from './stored.js';
@@ -30,13 +30,9 @@ export function observe(authority: Authority): Seen {
 export const isRecorded = ({ text, modified }: Seen): boolean =>
   readText(SEEN) === text && (modified === undefined || statsOf(SEEN)?.mtimeNs === modified);
 
-export async function record({ text, modified }: Seen): Promise<void> {
+export function record({ text, modified }: Seen): void {
   const draft = writeDraft(SEEN, text, rootOwned(0o644));
-  if (modified !== undefined) {
-    // Node cannot set a time to the nanosecond.
-    const fraction = `${modified % 1_000_000_000n}`.padStart(9, '0');
-    await run(['touch', `--date=@${modified / 1_000_000_000n}.${fraction}`, draft]);
-  }
+  if (modified !== undefined) setModified(draft, modified);
   fs.renameSync(draft, SEEN);
 }
 

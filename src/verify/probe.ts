@@ -23,7 +23,7 @@ export const leftOut = (code: string, detail: string): LeftOut => ({ limit: { co
 export interface Installed {
   site: Site;
   complete: boolean;
-  files: Record<string, Access & { sha256: string }>;
+  files: Record<string, Access & { sha256: string; isLink?: true }>;
 }
 
 export interface Subject extends Installed {

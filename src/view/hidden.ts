@@ -3,29 +3,7 @@ import { resolve } from 'node:path';
 import type { Account } from '../host/accounts.js';
 import { exists, inspect, unlessMissing } from '../host/files/files.js';
 import { isWithin, paths } from '../host/paths.js';
-import { findProgram, tryRun } from '../host/programs/run.js';
-import type { Identity } from '../host/site.js';
 import { isInert, template } from '../host/templates.js';
-
-/** Why this host cannot give a sandbox the view, or undefined where it can. */
-export async function viewObstacle({ uid, gid }: Identity): Promise<string | undefined> {
-  if (!findProgram('bwrap')) return 'bubblewrap is not installed';
-  const become = [`--reuid=${uid}`, `--regid=${gid}`, '--clear-groups', '--no-new-privs'];
-  const view = [
-    '--unshare-user',
-    '--unshare-pid',
-    '--unshare-ipc',
-    '--ro-bind',
-    '/',
-    '/',
-    '--dev',
-    '/dev',
-    '--proc',
-    '/proc',
-  ];
-  const { ok, stderr } = await tryRun(['setpriv', ...become, 'bwrap', ...view, '/bin/sh', '-c', ':']);
-  return ok ? undefined : `this host forbids what it needs (${stderr.split(/\n|\. /)[0]})`;
-}
 
 // Homes, other disks, and the places where sockets, mail and our own state are kept.
 const HIDDEN = ['/home', '/root', '/run', '/tmp', '/var/tmp', '/mnt', '/media', '/var/spool', '/var/mail', '/var/snap'];

@@ -12,6 +12,7 @@ shift 2
 kind='' start='' message='' stop='' is_refused='' sandbox_path='' filter='' confinement=()
 # shellcheck source=templates/launch/launch.conf
 source "$profile/launch.conf" || exit 125
+read -r -a env_words <<<"$env"
 
 refuse() {
   printf 'sandbox-exec: refusing to start: %s\n  %s\n' "$1" "${2:-Repair it with: agentguard install}" >&2
@@ -26,7 +27,7 @@ restart_if_signals_are_ignored() {
   # bash ignores QUIT for its own sake. A shell that starts a background job has it ignore INT and QUIT together.
   ((stat[32] & 1)) && ignored=,HUP
   ((stat[32] & 2)) && ignored+=,INT,QUIT
-  [[ $ignored ]] && AGENTGUARD_IGNORED=${ignored#,} exec "$env" --default-signal="${ignored#,}" /bin/bash -p "$0" "$profile" "$sudo_pid" "$@"
+  [[ $ignored ]] && AGENTGUARD_IGNORED=${ignored#,} exec "${env_words[@]}" --default-signal="${ignored#,}" /bin/bash -p "$0" "$profile" "$sudo_pid" "$@"
 }
 
 # Only the table leads this address to the relay, so one connection shows that both are there.
@@ -40,10 +41,11 @@ check_boundary() {
   [[ $external_proxy ]] || { echo 'AGENTGUARD WATCH' 2>/dev/null 1>&"$to_relay"; return; }
   local address=${external_proxy%/*}
   [[ $address == *:* ]] && address=[$address]
-  # shellcheck disable=SC2016 # for the inner shell. bash itself would wait two minutes for a machine that is silent.
-  timeout --foreground 5 "$BASH" -pc ': <>"/dev/tcp/$1"' - "$external_proxy" 2>/dev/null ||
-    refuse "the proxy at $address:${external_proxy#*/} does not answer." \
-      'Start it, or name another with: agentguard install --external-proxy ADDRESS'
+  # In a process of its own, since bash would wait two minutes for a machine that is silent.
+  read -r -t 5 _ < <({ : <>"/dev/tcp/$external_proxy" && echo; } 2>/dev/null) && { wait $!; return; }
+  kill -KILL $! 2>/dev/null
+  refuse "the proxy at $address:${external_proxy#*/} does not answer." \
+    'Start it, or name another with: agentguard install --external-proxy ADDRESS'
 }
 
 # Opened for reading too, so that it does not wait for a daemon that is not there.
@@ -91,7 +93,7 @@ wrap_command() {
   done
   references+=" ${fixed_environment//$'\n'/ }"
   for index in "${!environment[@]}"; do export "E$index=${environment[index]}" && references+=" \${E$index}"; done
-  command=(/bin/sh "${0%/*}/enter.sh" "$start" "$sandbox_home" "$message" "$env" -S "$references")
+  command=(/bin/sh "${0%/*}/enter.sh" "$start" "$sandbox_home" "$message" "${env_words[@]}" "-S$references")
   # env would take this name for one more variable.
   [[ $1 == *=* ]] && command+=("$setpriv" --)
   command+=("$@")
@@ -124,6 +126,10 @@ forward_signal() {
   if [[ $to_filter ]]; then echo "$1" >&"$to_filter"; else signal_command "$1"; fi
 }
 
+# After Ctrl-Z, sudo-rs continues its own child alone, and not that one's process group.
+# shellcheck disable=SC2317 # called by a trap
+continue_command() { interrupted=yes && [[ $(<"/proc/$child/status") == *$'\nState:\tT'* ]] && kill -CONT 0; } 2>/dev/null
+
 # shellcheck disable=SC2064,SC2086 # one word a signal
 run_command() {
   local child signal to_filter='' interrupted=yes
@@ -132,11 +138,14 @@ run_command() {
     trap '' $forwarded
     # The mark by which the daemon knows this launch's processes where there is no view.
     ulimit -x "$sudo_pid" || exit 125
+    # The operator's own, whatever sudo and PAM have made of it.
+    if [[ $AGENTGUARD_UMASK == 0[0-7][0-7][0-7] ]]; then umask "$AGENTGUARD_UMASK"; else umask 022; fi
     exec "${confinement[@]}" "${command[@]}" {to_relay}>&-
   } <&0 &
   child=$!
   if { : </dev/tty; } 2>/dev/null; then exec {to_filter}> >(filter_group_signals >/dev/null 2>&1 {to_relay}>&-); fi
   for signal in $forwarded; do trap "forward_signal $signal" "$signal"; done
+  trap continue_command CONT
   while [[ $interrupted ]]; do
     interrupted=
     # A signal that comes as bash reaps the command can make it forget that, and wait for as long as it has any child.
@@ -166,6 +175,8 @@ print_denials() {
 restart_if_signals_are_ignored "$@"
 [[ -O /proc/$sudo_pid ]] && refuse 'it was not started through sudo.' 'Run sandbox-exec as an operator.'
 trap 'status=$?; ((status >= 125)) && await_plan 1 && report' EXIT
+# The daemon first puts back what iptables has lost.
+[[ $iptables ]] && await_plan 5
 check_boundary
 await_plan 5 || { trap - EXIT && refuse 'the launch was not logged: the daemon is not running, or sudo did not start sandbox-exec itself.'; }
 [[ $stop ]] && printf '%s\n' "$message" >&2 && exit "$stop"

@@ -58,10 +58,10 @@ t.test('every command has examples, and a place in the manual', async (t) => {
 });
 
 t.test("the wrapper's description agrees with its own help", async (t) => {
-  const help = run('sh', resolve('templates/launch/sandbox-exec'), '--help');
+  const help = ['sandbox-exec', 'help.txt'].map((name) => readFileSync(`templates/launch/${name}`, 'utf8')).join('');
   const wrapper = describeWrapper();
   t.same(
-    [...new Set(help.match(/(?<=^ {2})-\S+/gm))],
+    [...new Set(help.match(/(?<=^ {2})--?\w+(?= +\w)/gm))],
     wrapper.options.map(({ long, short }) => long ?? short),
   );
   t.match(help, wrapper.usage());

@@ -1,13 +1,13 @@
 #!/bin/bash
-# PID 1 of a disposable host, started in new mount, PID, network, UTS and IPC namespaces: boot.sh SCRATCH
-# Its root is an overlay of this machine's whose changes live in memory. It ends, with all in it, when its input does.
+# PID 1 of a disposable host, started in new mount, PID, network, UTS and IPC namespaces: boot.sh SCRATCH ROOT
+# Its root is an overlay of ROOT whose changes live in memory. It ends, with all in it, when its input does.
 set -eu
-scratch=$1
+scratch=$1 root=$2
 
 mount --make-rprivate /
 mount -t tmpfs -o mode=700 testbed "$scratch"
 mkdir -m 755 "$scratch"/{lower,upper,work,root}
-mount --bind / "$scratch/lower"
+mount --bind "$root" "$scratch/lower"
 mount -o remount,bind,ro "$scratch/lower"
 # Without xino, a directory gets a new inode number whenever the kernel drops it from its cache. Programs that walk a
 # tree, such as tar, find and rm, then take it for another directory and fail.

@@ -6,11 +6,11 @@ const ROOT = '/sys/fs/cgroup';
 const CONTROLLERS = ['memory', 'cpu', 'pids'];
 
 /** The hierarchies that hold the controllers, each with this process's cgroup in it. */
-function hierarchies() {
+function hierarchies(more) {
   const lines = readFileSync('/proc/self/cgroup', 'utf8').trim().split('\n');
   const own = lines.map((line) => /^\d+:([^:]*):(.*)/.exec(line)).map(([, options, path]) => ({ options, path }));
   if (!existsSync(`${ROOT}/cgroup.controllers`))
-    return CONTROLLERS.map((name) => {
+    return [...CONTROLLERS, ...more].map((name) => {
       const found = own.find(({ options }) => options.split(',').includes(name));
       if (!found) throw new Error(`this test needs the cgroup controller ${name}`);
       return { name, type: `cgroup -o ${found.options}`, parent: `${ROOT}/${name}${found.path}` };
@@ -35,8 +35,9 @@ const movingTo = (groups) => [
 
 /** Fresh cgroups that a disposable host takes for the roots of its own. No cgroup that was there is changed. */
 export class Cgroups {
-  constructor() {
-    const found = hierarchies();
+  /** `more` are controllers of cgroup v1 that are wanted too. */
+  constructor(more = []) {
+    const found = hierarchies(more);
     const name = `testbed-${randomBytes(4).toString('hex')}`;
     this.roots = found.map(({ parent }) => `${parent}/${name}`);
     // As on a real host, no process lives in the root itself.

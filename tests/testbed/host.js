@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmdirSync } from 'node:fs';
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmdirSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -14,6 +14,15 @@ export const PACKAGE = '/opt/package';
 export const CLI = `/opt/node/bin/node ${PACKAGE}/dist/cli.js`;
 
 const NODE_HOME = resolve(process.execPath, '../..');
+
+/** For a file that runs another's tests again on hosts that differ: a script for each host, and flags for each install. */
+export const variation = { prepare: '', flags: '' };
+
+/** conda's Node has libraries of its own. */
+function librariesIn(prefix) {
+  const names = existsSync(`${prefix}/conda-meta`) ? readdirSync(`${prefix}/lib`) : [];
+  return names.flatMap((name) => (name.includes('.so') ? `lib/${name}` : [])).join(' ');
+}
 
 // `op` is the operator, and may use sudo. `stranger` is another user of the same machine.
 // The machine beneath may have an install of its own. Where it has none, a rollback would be a third of the boot.
@@ -29,10 +38,13 @@ const PREPARE = `
 
 /** A machine that lasts for one test, with real users, sudo and nftables, and a world to talk to. */
 export class Host {
-  /** With `cgroups`, it can enforce limits. */
-  static async boot({ cgroups = false } = {}) {
+  /**
+   * With `cgroups`, true or a list of further controllers, it can enforce limits. `root` is another system's tree than this machine's, and `node` the prefix
+   * of another Node than ours: `/usr` is the system's own.
+   */
+  static async boot({ cgroups = false, root = '/', node = NODE_HOME } = {}) {
     const host = new Host();
-    host.cgroups = cgroups ? new Cgroups() : undefined;
+    host.cgroups = cgroups ? new Cgroups(cgroups === true ? [] : cgroups) : undefined;
     host.scratch = mkdtempSync(`${tmpdir()}/agentguard-host-`);
     const namespaces = ['--mount', '--pid', '--net', '--uts', '--ipc', '--fork', '--kill-child'];
     host.process = spawn(
@@ -45,6 +57,7 @@ export class Host {
         'bash',
         `${import.meta.dirname}/boot.sh`,
         host.scratch,
+        root,
       ],
       {
         stdio: ['pipe', 'pipe', 'inherit'],
@@ -56,9 +69,9 @@ export class Host {
       throw new Error('the host did not boot: the tests need root, namespaces and overlayfs');
     host.pid = Number(readFileSync(`/proc/${host.process.pid}/task/${host.process.pid}/children`, 'utf8'));
     await host.copyIn(CHECKOUT, PACKAGE, 'package.json dist templates rollback tests/testbed');
-    await host.provideNode();
+    await host.provideNode(node);
     if (cgroups) await host.must(host.cgroups.mount);
-    await host.must(PREPARE);
+    await host.must(`${PREPARE}\n${variation.prepare}`);
     host.world = await creating;
     await host.world.connect(host);
     await host.must('cat >>/etc/ssl/certs/ca-certificates.crt', {
@@ -89,14 +102,14 @@ export class Host {
   }
 
   install(flags = '') {
-    return this.must(`${CLI} install --operator op --allow good.test ${flags}`);
+    return this.must(`${CLI} install --operator op --allow good.test ${variation.flags} ${flags}`);
   }
 
   /** A Node under someone's home would be hidden from the sandbox and from other users. */
-  async provideNode() {
+  async provideNode(prefix) {
     await this.must('rm -rf /opt/node');
-    if (NODE_HOME === '/usr') await this.must('ln -s /usr /opt/node');
-    else await this.copyIn(NODE_HOME, '/opt/node', 'bin/node bin/npm lib/node_modules/npm');
+    if (prefix === '/usr') await this.must('ln -s /usr /opt/node');
+    else await this.copyIn(prefix, '/opt/node', `bin/node bin/npm lib/node_modules/npm ${librariesIn(prefix)}`);
   }
 
   async copyIn(from, to, names = '.') {
@@ -179,9 +192,9 @@ export class Host {
   /** Files, modes, ACLs, accounts, processes, links and the ruleset. */
   async snapshot() {
     const changes = JSON.parse(await this.must(`node ${PACKAGE}/tests/testbed/snapshot.js`));
-    const kernel = await this.must(
-      'nft --stateless --terse list ruleset; ip -o link | cut -d: -f2; findmnt -rno TARGET; find /sys/fs/cgroup -type d',
-    );
+    const kernel = await this.must(`if type nft >/dev/null 2>&1; then nft --stateless --terse list ruleset; fi
+      for save in /usr/sbin/ip{,6}tables-{legacy,nft}-save; do [[ ! -x $save ]] || $save 2>/dev/null | sed -n '/^-\\|^:.* - /p'; done
+      ip -o link | cut -d: -f2; findmnt -rno TARGET; find /sys/fs/cgroup -type d`);
     // The daemon's loop stands for its children, which come and go.
     const processes =
       await this.must(`keeper=$(cat /run/agentguard/keeper.pid 2>/dev/null || :); listing=$(exec ps -eo stat=,pid=,sid=,uid=,args=)

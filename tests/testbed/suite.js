@@ -1,5 +1,5 @@
 // Runs test files several at a time, and prints TAP: suite.js [--unit] [FILE...]
-// --unit leaves out tests/e2e, which holds every test that needs root.
+// --unit leaves out tests/e2e, which needs root. tests/platforms runs only where it is named.
 // tap's own command would spend seconds on a TypeScript loader for each file, whatever its language.
 import { readdirSync, readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
@@ -57,7 +57,8 @@ async function prepare(file) {
 
 const { values, positionals } = parseArgs({ options: { unit: { type: 'boolean' } }, allowPositionals: true });
 const named = positionals.map((path) => relative('.', path));
-const isNamed = (file) => named.length === 0 || named.some((path) => `${file}/`.startsWith(`${path}/`));
+const isNamed = (file) =>
+  named.length === 0 ? !file.startsWith('tests/platforms/') : named.some((path) => `${file}/`.startsWith(`${path}/`));
 const files = everyFile().filter((file) => isNamed(file) && !(values.unit && file.startsWith('tests/e2e/')));
 const unknown = named.find((path) => !files.some((file) => `${file}/`.startsWith(`${path}/`)));
 if (unknown !== undefined) throw new Error(`${unknown} is not a test file, and holds none`);

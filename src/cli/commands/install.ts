@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { parseUserName } from '../../host/accounts.js';
 import { advise } from '../../host/advice.js';
 import { idleRulesWarning } from '../../host/external-proxy.js';
@@ -9,6 +9,8 @@ import type { Site } from '../../host/site.js';
 import { applyPlan, previewPlan, type StepResult } from '../../install/apply.js';
 import type { InstallRequest } from '../../install/context.js';
 import { makePlan, type Plan } from '../../install/plan.js';
+import type { Receipt } from '../../install/receipt.js';
+import { AppArmorFailure } from '../../install/steps/apparmor.js';
 import { locateProxy, parseProxyCa } from '../../install/survey/proxy-request.js';
 import { verify } from '../../verify/verify.js';
 import { listWorkspaces } from '../../workspaces/records.js';
@@ -17,13 +19,14 @@ import { readInput } from '../input.js';
 import { err, out, print, printJson, tell, warn } from '../output.js';
 import { preparedOption, prepareForRoot } from '../prepared.js';
 import { grantsOf, PRESET_HELP, warnOfUnasked } from '../presets.js';
-import { EXIT_CODES, printReport } from '../report.js';
+import { EXIT_CODES, printReport, warnOfNoView } from '../report.js';
 import { exclusively } from '../root.js';
 
 interface Options {
   operator?: string[];
   allow?: string[];
   preset?: string[];
+  firewall?: InstallRequest['firewall'];
   externalProxy?: string | false;
   proxyCa?: string;
   prepared?: string;
@@ -71,10 +74,18 @@ async function install(request: InstallRequest, json: boolean | undefined): Prom
   const plan = await makePlan(request);
   const steps: StepResult[] = [];
   const isUpgradeToMounts = !exists(paths.daemon);
-  const receipt = await applyPlan(plan, (step) => {
-    steps.push(step);
-    tell(step.actions.length > 0 ? `${err.green('done')} ${step.title}` : err.dim(`kept ${step.title}`));
-  });
+  let receipt: Receipt;
+  try {
+    receipt = await applyPlan(plan, (step) => {
+      steps.push(step);
+      tell(step.actions.length > 0 ? `${err.green('done')} ${step.title}` : err.dim(`kept ${step.title}`));
+    });
+  } catch (error) {
+    const { cause } = error as Error;
+    if (!(cause instanceof AppArmorFailure)) throw error;
+    warn(`an AppArmor profile does not help here, so the install goes on without one: ${cause.message}`);
+    return install({ ...request, withoutAppArmor: true }, json);
+  }
   for (const { policy, clients, isRebuilt } of plan.context.policies) {
     if (isRebuilt) warn('the policy file was missing, and has been written anew from the last good policy.');
     warnOfUnasked(DEFAULT_PROFILE, policy, clients);
@@ -86,6 +97,7 @@ async function install(request: InstallRequest, json: boolean | undefined): Prom
   if (isUpgradeToMounts && !receipt.site.viewObstacle) adviseMounts(receipt.site);
   const report = await verify(receipt);
   process.exitCode = EXIT_CODES[report.status];
+  if (json) warnOfNoView(receipt.site);
   if (json)
     return printJson({
       version: 1,
@@ -94,7 +106,8 @@ async function install(request: InstallRequest, json: boolean | undefined): Prom
       steps,
       verify: report,
     });
-  printReport(report, 'faults');
+  printReport({ ...report, limits: report.limits.filter(({ code }) => code !== 'no-view') }, 'faults');
+  warnOfNoView(receipt.site);
   const operators = receipt.site.operators.map(({ user }) => user).join(' or ');
   if (report.status === 'pass') print(`Next, as ${operators}: ${nextCommand(plan)}`);
 }
@@ -120,6 +133,12 @@ export function addInstall(program: Command): void {
     .option('--operator <user>', 'let this user start the sandbox (repeatable)', collect)
     .option('--allow <rule>', 'add a rule to the policy (repeatable)', collect)
     .option('--preset <name>', `allow the hosts of an agent or a package manager ${PRESET_HELP}`, collect)
+    .addOption(
+      new Option('--firewall <name>', 'use iptables where the kernel has no usable nf_tables').choices([
+        'nftables',
+        'iptables',
+      ]),
+    )
     .option('--external-proxy <address>', "put your own HTTP proxy, at HOST:PORT, in the relay's place")
     .option('--proxy-ca <file>', "have the sandbox trust that proxy's CA")
     .option('--no-external-proxy', 'go back to the relay')
@@ -132,6 +151,7 @@ export function addInstall(program: Command): void {
       const operators = (options.operator ?? []).map(parseUserName);
       const request: InstallRequest = {
         operators,
+        firewall: options.firewall,
         ...(await prepareForRoot(options.prepared, async () => ({
           externalProxy: await proxyOf(options),
           allow: await grantsOf(options, operators),
@@ -146,6 +166,7 @@ export function addInstall(program: Command): void {
     'agentguard install --preset claude --preset github --preset npm',
     'agentguard install --allow github.com',
     'agentguard install --external-proxy 127.0.0.1:3128 --proxy-ca proxy-ca.pem',
+    'agentguard install --firewall iptables',
     'agentguard install --operator ci --dry-run',
   );
 }

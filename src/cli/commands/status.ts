@@ -8,6 +8,7 @@ import { RULE_LISTS } from '../../policy/policy.js';
 import { withExamples } from '../command.js';
 import { metricsOf } from '../metrics.js';
 import { columns, print, printJson, warn } from '../output.js';
+import { warnOfNoView } from '../report.js';
 import { describeWorkspace } from './workspace.js';
 
 const brief = (command: string[]): string => printable(command.join(' ').slice(0, 100));
@@ -46,17 +47,17 @@ async function status({ json, prometheus }: { json?: boolean; prometheus?: boole
   const receipt = readReceipt();
   if (prometheus) return print(metricsOf(typeof receipt === 'string' ? undefined : await healthOf(receipt)));
   if (json && receipt === 'missing') printJson({ version: 1, installed: false, healthy: false });
-  const health = await healthOf(requireReceipt());
-  const { release, healthy, init, operators, profiles, runs, problems } = health;
+  const installed = requireReceipt();
+  const health = await healthOf(installed);
+  const { release, healthy, init, view, operators, profiles, runs, problems } = health;
+  const state = healthy ? (view.on ? 'healthy' : 'running WITHOUT THE VIEW') : 'needs attention';
   process.exitCode = healthy ? 0 : 1;
   if (json) return printJson({ version: 1, installed: true, ...health });
   print(
     columns([
-      [
-        'agentguard',
-        `${release}, ${healthy ? 'healthy' : 'needs attention'}, under ${init === 'systemd' ? 'systemd' : 'its own restart loop'}`,
-      ],
+      ['agentguard', `${release}, ${state}, under ${init === 'systemd' ? 'systemd' : 'its own restart loop'}`],
       ['Operators', operators.join(', ')],
+      ['View', view.on ? 'on' : 'off'],
       ...profiles.flatMap(rowsOf),
       ...runs.map(({ id, operator, command }) => [
         'Run',
@@ -66,6 +67,7 @@ async function status({ json, prometheus }: { json?: boolean; prometheus?: boole
       ['Log', paths.logs],
     ]),
   );
+  warnOfNoView(installed.site);
   for (const problem of problems) warn(problem);
 }
 

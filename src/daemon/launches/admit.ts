@@ -38,6 +38,8 @@ export interface Request {
   key: string;
   sender: Sender;
   caller: Identity;
+  /** Why it must be refused, where that is known already. */
+  obstacle?: string;
 }
 
 function writePlan({ settings, key }: Request, plan: Plan): void {
@@ -134,6 +136,7 @@ export function admit(request: Request, owner: Owner): Launch | undefined {
   const id = settings.run?.id ?? randomBytes(6).toString('hex');
   let mounts: LaunchMounts | undefined;
   try {
+    if (request.obstacle) throw new Problem(request.obstacle);
     mounts = LaunchMounts.choose(settings, owner.workspaces, key, request.sender, request.caller);
     return start(request, id, mounts, owner);
   } catch (error) {

@@ -1,5 +1,6 @@
 // Tells a relay what the kernel has refused its sandbox, which only root can list. The owned table's counters cannot be
 // reset from outside, so the relay is given two listings and logs the difference.
+import { installedIptables } from '../../firewall/choice.js';
 import { listCounters } from '../../firewall/nft.js';
 import { runTables, TABLES } from '../../firewall/tables.js';
 import { askRelay } from '../../relay/control/client.js';
@@ -44,6 +45,8 @@ export class RefusalCollector {
 
   private async handOver(): Promise<void> {
     const { name, run, sandbox } = this.settings;
+    // It has no sets to count in.
+    if (installedIptables()) return;
     // Whichever table sees a packet first refuses it, so the count is the sum of both.
     const listing = timed(
       (await Promise.all(Object.values(run ? runTables(run.id) : TABLES).map(listCounters))).join('\n'),

@@ -60,6 +60,13 @@ export function sha256OfFile(path: string): string {
   return digest;
 }
 
+/** Of a file's content or of a link's target, as the receipt has it. Undefined where something else is there. */
+export function digestOf(path: string, isLink = false): string | undefined {
+  const stats = inspect(path);
+  if (isLink) return stats?.isSymbolicLink() ? sha256(fs.readlinkSync(path)) : undefined;
+  return stats?.isFile() ? sha256OfFile(path) : undefined;
+}
+
 /** What a file is to hold. */
 export type Content = string | Buffer | { copyOf: string };
 
@@ -95,6 +102,14 @@ export function writeDraft(path: string, content: Content, access: Access): stri
   } finally {
     fs.closeSync(descriptor);
   }
+  return draft;
+}
+
+/** The same for a symbolic link. */
+export function linkDraft(path: string, target: string): string {
+  const draft = beside(path, 'draft');
+  remove(draft);
+  fs.symlinkSync(target, draft);
   return draft;
 }
 

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { codeOf } from '../problem.js';
 import { run } from '../programs/run.js';
-import { beside, remove } from './files.js';
+import { beside, exists, remove } from './files.js';
 
 /** Moves a file or a tree. Between file systems the copy is whole before it gets its name or the source goes. */
 export async function move(from: string, to: string): Promise<void> {
@@ -21,7 +21,7 @@ export async function move(from: string, to: string): Promise<void> {
   }
 }
 
-/** Deletes a tree that a sandbox filled: rm copes with any depth, follows no link and enters no mount. */
+/** Deletes a tree that a sandbox filled: find copes with any depth, follows no link and enters no other file system. */
 export async function removeUntrusted(path: string): Promise<void> {
-  await run(['rm', '-rf', '--one-file-system', '--', path], { timeout: 0 });
+  if (exists(path)) await run(['find', path, '-xdev', '-depth', '-delete'], { timeout: 0 });
 }

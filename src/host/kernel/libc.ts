@@ -50,3 +50,8 @@ export const syscall = (name: keyof typeof NUMBERS, ...args: Argument[]): number
   invoke('syscall', 'long', [NUMBERS[name], ...args], name);
 
 export const AT_FDCWD = -100;
+export const AT_EMPTY_PATH = 0x1000;
+
+/** Node's fchown refuses an O_PATH descriptor. */
+export const setOwner = (descriptor: number, { uid, gid }: { uid: number; gid: number }): unknown =>
+  libc('fchownat', descriptor, '', uid, gid, AT_EMPTY_PATH);

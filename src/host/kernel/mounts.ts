@@ -1,9 +1,8 @@
 // Linux's mount calls that work on descriptors, so that no path is looked up twice. All of them need Linux 5.12.
 import fs from 'node:fs';
 import { codeOf } from '../problem.js';
-import { libc, syscall } from './libc.js';
+import { AT_EMPTY_PATH, libc, syscall } from './libc.js';
 
-const AT_EMPTY_PATH = 0x1000;
 const AT_RECURSIVE = 0x8000;
 const CLONE_CLOEXEC = 1 | 0o2000000;
 const BOTH_BY_DESCRIPTOR = 0x04 | 0x40;

@@ -1,6 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:os';
+import { isStopped } from '../processes.js';
 import { GroupSignals, hasTerminal } from './group-signals.js';
 import type { Command } from './run.js';
 
@@ -17,6 +18,8 @@ export class SignalForwarder {
 
   constructor() {
     for (const signal of PASSED_ON) process.on(signal, () => this.hear(signal));
+    // After Ctrl-Z, sudo-rs continues its own child alone, and not that one's process group.
+    process.on('SIGCONT', () => this.child?.pid && isStopped(this.child.pid) && process.kill(0, 'SIGCONT'));
   }
 
   private async hear(signal: NodeJS.Signals): Promise<void> {

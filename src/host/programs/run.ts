@@ -181,12 +181,13 @@ export async function handOver([program, ...args]: Command, input?: string): Pro
   return code ?? 1;
 }
 
-/** The same command as an account is now, by its name, with none of root's groups. */
+/** The same command as an account is now, by its name, with none of root's groups. It ends if we are killed. */
 export const asUser = ({ user, gid }: Identity, command: Command): Command => [
   'setpriv',
   `--reuid=${user}`,
   `--regid=${gid}`,
   '--init-groups',
+  '--pdeathsig=KILL',
   '--',
   ...command,
 ];

@@ -1,7 +1,8 @@
 // The way from the operator's file to the relay: validate, compile, store, tell.
 
 import fs from 'node:fs';
-import { loadRuleset } from '../../firewall/nft.js';
+import { firewallOf } from '../../firewall/choice.js';
+import { TABLES } from '../../firewall/tables.js';
 import { syncDaemon } from '../../host/ask.js';
 import { readText, rootOwned, unlessMissing, writeAtomically } from '../../host/files/files.js';
 import { paths, profilePaths } from '../../host/paths.js';
@@ -45,14 +46,15 @@ export function policyFileSpec(profile: string, content: string | Buffer): FileS
 
 async function enforceInKernel(site: Site): Promise<void> {
   const { plain, owned } = enforcedRulesets(site);
-  if (plain === readText(paths.ruleset)) return;
-  await loadRuleset(plain);
+  const firewall = firewallOf(site);
+  if (plain === readText(firewall.file)) return;
+  await firewall.load(TABLES.plain, plain);
   if (site.hasTwin) {
     writeAtomically(paths.ownedRuleset, owned, rootOwned(0o644));
     await syncDaemon();
   }
   // Last: while it differs, the next change does all of this again.
-  writeAtomically(paths.ruleset, plain, rootOwned(0o644));
+  writeAtomically(firewall.file, plain, rootOwned(0o644));
 }
 
 /** The proxy's CA in a policy has come, gone or changed. */
@@ -63,7 +65,7 @@ function lacksRoots(site: Site): boolean {
 /** Puts a profile's policy file in force, and says whether a relay was there to hear it. The caller holds the lock. */
 export async function enforce(site: Site, profile: string): Promise<boolean> {
   // Before the reading, so that a save in between is noticed.
-  await markSeen(profile);
+  markSeen(profile);
   const { policy } = readPolicyFile(profile);
   const compiled = compiledFiles(profile, policy, readClients(profile));
   applyLimits(profile, policy);

@@ -50,7 +50,7 @@ async function publish(site: Site, authority: Authority): Promise<boolean> {
   const stale = Object.values(await publishedFiles(authority, trustedRoots(site))).filter(faultOf);
   if (!isPublished(authority)) await handToRelays(site);
   for (const { path, content } of stale) writeAtomically(path, content, PUBLIC);
-  if (!isRecorded(seen)) await record(seen);
+  if (!isRecorded(seen)) record(seen);
   return stale.length > 0;
 }
 

@@ -1,5 +1,6 @@
 import { Holder } from '../../firewall/holder.js';
 import { tableDrift } from '../../firewall/live.js';
+import { nftables } from '../../firewall/nft.js';
 import { TABLES } from '../../firewall/tables.js';
 import { syncDaemon } from '../../host/ask.js';
 import { exists, inspect } from '../../host/files/files.js';
@@ -14,7 +15,7 @@ import { service } from '../tasks/service.js';
 function inForce(context: Context): Task {
   const { site } = context;
   const drift = async (): Promise<string | undefined> =>
-    site.hasTwin ? tableDrift(rulesetsOf(context).plain, TABLES.owned) : undefined;
+    site.hasTwin ? tableDrift(nftables, rulesetsOf(context).plain, TABLES.owned) : undefined;
   return {
     action: `have the daemon serve the profiles${site.hasTwin ? `, and load the table inet ${TABLES.owned}` : ''}`,
     isDone: async () =>

@@ -38,16 +38,14 @@ const workspaceRecords = ({ name }: Profile): Task => ({
 });
 
 /** These come first on the sandbox's PATH, and send OpenSSH's programs through the relay. */
-const sshShims = (): Task[] => [
-  innerDirectory(`${paths.program}/bin`),
-  ...['ssh', 'scp', 'sftp'].map((name) =>
+const sshShims = (): Task[] =>
+  ['ssh', 'scp', 'sftp'].map((name) =>
     fixedFile({
       path: `${paths.program}/bin/${name}`,
       content: template('sandbox/ssh-shim.sh'),
       access: rootOwned(0o755),
     }),
-  ),
-];
+  );
 
 /** What launches see of this host's users. */
 export interface People {
@@ -97,7 +95,7 @@ export function daemonSettings(
     sandbox: { user, uid, gid },
     home,
     operators: operatorsOf(site, profile),
-    bwrap: site.viewObstacle ? undefined : findProgram('bwrap'),
+    bwrap: site.viewObstacle ? undefined : site.hasOwnBwrap ? paths.bwrap : findProgram('bwrap'),
     hidden,
     resolverFile: hiddenResolverFile(hidden),
     homes,

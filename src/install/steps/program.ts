@@ -1,18 +1,18 @@
 import { dirname } from 'node:path';
-import { exists, inspect, listDirectory, rootOwned, sha256OfFile } from '../../host/files/files.js';
+import { digestOf, exists, inspect, listDirectory, rootOwned } from '../../host/files/files.js';
 import { launchesOf } from '../../host/launches.js';
 import { packageFile } from '../../host/package.js';
 import { isWithin, paths } from '../../host/paths.js';
 import { Problem } from '../../host/problem.js';
-import { asUser, tryRun } from '../../host/programs/run.js';
+import { findProgram, run, tryRun } from '../../host/programs/run.js';
 import { runRecords } from '../../host/run-records.js';
-import type { Identity } from '../../host/site.js';
 import { template } from '../../host/templates.js';
 import type { Context } from '../context.js';
 import type { Receipt } from '../receipt.js';
 import type { Step, Task } from '../step.js';
 import { innerDirectory, sharedDirectory, tree } from '../tasks/directory.js';
 import { changingFile, fixedFile, leftover, sharedFile, shown } from '../tasks/file.js';
+import { nodeTasks } from './node.js';
 
 /** In the installed program `rollback` is the script itself, and a spare copy lets install repair it. */
 const SPARE_ROLLBACK = 'templates/rollback.sh';
@@ -20,12 +20,15 @@ const SPARE_ROLLBACK = 'templates/rollback.sh';
 export const rollbackScript = (): string =>
   [packageFile('rollback/rollback.sh'), packageFile(SPARE_ROLLBACK)].find(exists) ?? paths.rollback;
 
+/** These have a source besides themselves. */
+const REPAIRABLE: string[] = [paths.rollback, paths.bwrap, `${paths.program}/bin/bwrap`];
+
 /** The installed program cannot be its own source once it has changed: that would pass the change off as installed. */
 function refuseDamagedSource(earlier: Receipt | undefined): void {
   if (packageFile() !== paths.program || !earlier?.complete) return;
   for (const [path, file] of Object.entries(earlier.files)) {
-    if (!path.startsWith(`${paths.program}/`) || path === paths.rollback) continue;
-    if (exists(path) && sha256OfFile(path) === file.sha256) continue;
+    if (!path.startsWith(`${paths.program}/`) || REPAIRABLE.includes(path)) continue;
+    if (digestOf(path, file.isLink) === file.sha256) continue;
     throw new Problem(
       `${path} is not what was installed.`,
       'Run the install from a checkout (bin/setup) or the npm package.',
@@ -75,18 +78,17 @@ function copyDirectory(name: string, earlier: Receipt | undefined, sparesStale: 
   ];
 }
 
-const node = (relay: Identity): Task =>
-  fixedFile({
-    path: paths.node,
-    content: { copyOf: process.execPath },
-    access: rootOwned(0o755),
-    async validate(draft): Promise<void> {
-      const { ok, stderr } = await tryRun(asUser(relay, [draft, '--version']));
-      const fix =
-        'It needs libraries from where it was installed. Use a Node from nodejs.org, nvm or your distribution.';
-      if (!ok) throw new Problem(`a copy of ${process.execPath} does not run as ${relay.user}: ${stderr}`, fix);
+/** A new file has its directory's label, and not the one that SELinux's policy gives its path. */
+function selinuxLabels(): Task[] {
+  if (!exists('/sys/fs/selinux/enforce') || !findProgram('restorecon')) return [];
+  return [
+    {
+      action: `give ${paths.program} its SELinux labels`,
+      isDone: () => tryRun(['restorecon', '-R', '-n', '-v', paths.program]).then(({ ok, stdout }) => ok && !stdout),
+      apply: async () => void (await run(['restorecon', '-R', paths.program])),
     },
-  });
+  ];
+}
 
 const SHARE = '/usr/local/share';
 /** Files of dist/, by where man and the shells look for them. bash and fish load a script by its command's name. */
@@ -114,7 +116,7 @@ function reference(earlier: Receipt | undefined): Task[] {
   ];
 }
 
-export function program({ site, earlier }: Context): Step {
+export async function program({ site, earlier }: Context): Promise<Step> {
   refuseDamagedSource(earlier);
   const sparesStale = isEarlierReleaseInUse(earlier);
   const launcher = { path: paths.command, content: template('program/agentguard'), access: rootOwned(0o755) };
@@ -124,7 +126,7 @@ export function program({ site, earlier }: Context): Step {
       sharedDirectory(dirname(paths.program)),
       tree(paths.program),
       copy(rollbackScript(), paths.rollback, 0o755),
-      node(site.relay),
+      ...(await nodeTasks(site.relay)),
       copy(packageFile('package.json'), `${paths.program}/package.json`),
       ...copyDirectory('templates', earlier, sparesStale),
       copy(rollbackScript(), `${paths.program}/${SPARE_ROLLBACK}`),
@@ -132,6 +134,8 @@ export function program({ site, earlier }: Context): Step {
         copy(packageFile('templates/sandbox', name), `${paths.program}/templates/${name}`),
       ),
       ...copyDirectory('dist', earlier, sparesStale),
+      innerDirectory(`${paths.program}/bin`),
+      ...selinuxLabels(),
       sharedDirectory(dirname(paths.command)),
       shown(launcher, (spec) => sharedFile(spec, earlier)),
       ...reference(earlier),

@@ -21,9 +21,9 @@ const handOver = (site: Site, authority: Authority): Task => ({
 const noteForDaemon = (seen: Seen): Task => ({
   action: `write ${SEEN}`,
   isDone: () => isRecorded(seen),
-  apply(attempt): Promise<void> {
+  apply(attempt): void {
     attempt.onFailure(forget);
-    return record(seen);
+    record(seen);
   },
 });
 

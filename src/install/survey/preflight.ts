@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { dirname } from 'node:path';
-import { checkRuleset } from '../../firewall/nft.js';
+import { firewallOf } from '../../firewall/choice.js';
 import { groupsOf } from '../../host/accounts.js';
 import { isOnThisHost } from '../../host/external-proxy.js';
 import { exists, inspect, listDirectory, readText, unlessMissing } from '../../host/files/files.js';
@@ -8,35 +8,36 @@ import { isOurDirectory } from '../../host/files/marks.js';
 import { addonPath, hasSystemCalls } from '../../host/kernel/libc.js';
 import { paths } from '../../host/paths.js';
 import { Problem } from '../../host/problem.js';
-import { findProgram, tryRun } from '../../host/programs/run.js';
+import { findProgram } from '../../host/programs/run.js';
 import { FALLBACK_OPERATOR } from '../../host/site.js';
 import { template } from '../../host/templates.js';
 import { type Context, rulesetsOf } from '../context.js';
+import { kernelAdvice } from './firewall-choice.js';
 
-function missingPrograms(): Problem[] {
+function missingPrograms({ site }: Context): Problem[] {
+  const groups = ['required', site.iptables ? 'iptables' : 'nftables'];
   const rows = template('program/packages')
     .split('\n')
     .map((line) => line.split(/ +/));
-  return rows.flatMap(([group, programs = '', apt, dnf, pacman]) => {
-    const missing = group === 'required' ? programs.split(',').filter((program) => !findProgram(program)) : [];
+  return rows.flatMap(([group = '', programs = '', apt, dnf, pacman]) => {
+    const missing = groups.includes(group) ? programs.split(',').filter((program) => !findProgram(program)) : [];
     if (missing.length === 0) return [];
     const name = apt === dnf && apt === pacman ? apt : `${apt} (${dnf} on Fedora, ${pacman} on Arch)`;
-    return [new Problem(`${missing.join(' and ')} cannot be found.`, `Install the package ${name}.`)];
+    const other = group === 'nftables' ? ' Or use iptables: agentguard install --firewall iptables' : '';
+    return [new Problem(`${missing.join(' and ')} cannot be found.`, `Install the package ${name}.${other}`)];
   });
 }
 
-async function oldPrograms(): Promise<Problem[]> {
-  const { ok } = await tryRun(['env', '-S', '-i --default-signal=INT', '/bin/sh', '-c', ':']);
-  return ok ? [] : [new Problem('env lacks -S or --default-signal.', 'Install coreutils 8.31 or later.')];
-}
-
 async function kernelSupport(context: Context): Promise<Problem[]> {
-  const refusal = findProgram('nft') && (await checkRuleset(rulesetsOf(context).plain));
+  const { program, check } = firewallOf(context.site);
+  const refusal = findProgram(program) && (await check(rulesetsOf(context).plain));
   if (!refusal) return [];
-  const fix = /not permitted/i.test(refusal)
-    ? 'In a container, it needs the capabilities NET_ADMIN and SYS_ADMIN.'
-    : 'It needs nf_tables with NAT, conntrack, fib and reject: try modprobe nf_tables, or your distribution’s own kernel.';
-  return [new Problem(`the kernel refuses the firewall table: ${refusal.split('\n')[0]}`, fix)];
+  return [
+    new Problem(
+      `the kernel refuses the firewall table: ${refusal.split('\n')[0]}`,
+      kernelAdvice(context.site, refusal),
+    ),
+  ];
 }
 
 function sudoersInclude(): Problem[] {
@@ -103,10 +104,10 @@ export async function preflight(context: Context): Promise<Problem[]> {
             'It runs on x86-64 and arm64. Build it from a clone with: bin/setup',
           ),
         ];
-  const slow = await Promise.all([oldPrograms(), kernelSupport(context), writablePlaces(context)]);
+  const slow = await Promise.all([kernelSupport(context), writablePlaces(context)]);
   return [
     ...architecture,
-    ...missingPrograms(),
+    ...missingPrograms(context),
     ...slow.flat(),
     ...sudoersInclude(),
     ...occupiedPlaces(context),

@@ -1,7 +1,6 @@
 // Settles the site before anything is changed, so that a dry run shows the very files that an install would write.
 
 import { freeLabel } from '../../firewall/labels.js';
-import { supportsOwnedTables, supportsZones } from '../../firewall/ruleset.js';
 import { type Account, findAccount, isOurAccount } from '../../host/accounts.js';
 import { readText } from '../../host/files/files.js';
 import { isOurFile } from '../../host/files/marks.js';
@@ -18,12 +17,14 @@ import {
   SANDBOX_USER,
   type Site,
 } from '../../host/site.js';
-import { viewObstacle } from '../../view/hidden.js';
+import { isEnvUsable } from '../../view/env/host-env.js';
 import type { InstallRequest } from '../context.js';
 import type { Receipt } from '../receipt.js';
+import { chooseFirewall } from './firewall-choice.js';
 import { type Identities, identityOf, PERSON_IDS, readIdentities, SYSTEM_IDS } from './identities.js';
 import { choosePorts } from './ports.js';
 import { chooseProxy } from './proxy-choice.js';
+import { chooseView } from './view-choice.js';
 
 /** What is known of a profile before the survey. */
 type Sketch = Pick<Profile, 'name'> & Partial<Pick<Profile, 'ports' | 'label'>> & { operators?: string[] };
@@ -128,23 +129,22 @@ export async function survey(
     });
   }
 
-  const [obstacle, hasTwin, hasZones] = await Promise.all([
-    viewObstacle(sandbox),
-    supportsOwnedTables(),
-    supportsZones(),
-  ]);
   const { proxy, ca } = chooseProxy(request, earlier, problems);
+  const site: Site = {
+    init: detectInit(),
+    hasTwin: false,
+    operators,
+    relay,
+    profiles,
+    ...(proxy && { externalProxy: proxy }),
+  };
+  const [view, firewall, hasEnv] = await Promise.all([
+    chooseView(request, sandbox, earlier?.site),
+    chooseFirewall(request, site, problems),
+    isEnvUsable(),
+  ]);
   return {
-    site: {
-      init: detectInit(),
-      viewObstacle: obstacle,
-      hasTwin,
-      hasZones,
-      operators,
-      relay,
-      profiles,
-      ...(proxy && { externalProxy: proxy }),
-    },
+    site: { ...site, ...view, ...firewall, ...(!hasEnv && { hasOwnEnv: true }) },
     externalCa: ca,
     ownsOperator: needsFallback || found.some(isOurAccount),
   };

@@ -1,7 +1,9 @@
 import fs from 'node:fs';
+import { Directory } from '../../host/files/directory.js';
 import { type Access, exists, setAccess } from '../../host/files/files.js';
 import { removeUntrusted } from '../../host/files/move.js';
-import { run } from '../../host/programs/run.js';
+import { walkTree } from '../../host/files/walk-tree.js';
+import { setOwner } from '../../host/kernel/libc.js';
 import { keptPath, takeUp } from '../kept.js';
 import type { Task } from '../step.js';
 import { isDirectoryWith } from './directory.js';
@@ -18,10 +20,9 @@ export const dataDirectory = (path: string, keptAs: string, access: Access): Tas
     }
     const { uid } = fs.lstatSync(path);
     if (uid !== 0 && uid !== access.uid) {
-      // No link is followed, and --from leaves a hard link to someone else's file alone.
-      await run(['chown', '-R', '-P', '-h', `--from=+${uid}`, `+${access.uid}:+${access.gid}`, '--', path], {
-        timeout: 0,
-      });
+      const root = Directory.trusted(path);
+      // A hard link to someone else's file is left alone.
+      await walkTree(root, ({ descriptor }) => setOwner(descriptor, access), uid).finally(() => root.close());
     }
     setAccess(path, access);
   },

@@ -3,11 +3,14 @@ import {
   type Access,
   beside,
   type Content,
+  digestOf,
   exists,
   hasAccess,
   inspect,
   isCopy,
+  linkDraft,
   remove,
+  rootOwned,
   sha256,
   sha256OfFile,
   writeDraft,
@@ -26,11 +29,11 @@ export interface FileSpec {
 }
 
 async function replace(
-  { path, content, access, validate }: FileSpec,
+  { path, validate }: Pick<FileSpec, 'path' | 'validate'>,
+  draft: string,
   attempt: Attempt,
   displaces: boolean,
 ): Promise<void> {
-  const draft = writeDraft(path, content, access);
   try {
     await validate?.(draft);
     if (exists(path)) {
@@ -66,9 +69,17 @@ export function fixedFile(spec: FileSpec, displaces = false): Task {
       const stats = inspect(path);
       return stats?.isFile() === true && hasAccess(stats, access) && sha256OfFile(path) === digest;
     },
-    apply: (attempt) => replace(spec, attempt, displaces),
+    apply: (attempt) => replace(spec, writeDraft(path, content, access), attempt, displaces),
   };
 }
+
+/** A symbolic link in a tree of ours. */
+export const link = (path: string, target: string): Task => ({
+  action: `link ${path} to ${target}`,
+  installs: { path, file: { sha256: sha256(target), isLink: true, ...rootOwned(0o777) } },
+  isDone: () => digestOf(path, true) === sha256(target),
+  apply: (attempt) => replace({ path }, linkDraft(path, target), attempt, false),
+});
 
 /** A file that other commands rewrite as well. */
 export const changingFile = (spec: FileSpec, displaces = false): Task => ({

@@ -1,7 +1,8 @@
+import { firewallOf } from '../../firewall/choice.js';
+import { TABLES } from '../../firewall/tables.js';
 import { rootOwned, sha256 } from '../../host/files/files.js';
 import { paths } from '../../host/paths.js';
 import { Problem } from '../../host/problem.js';
-import { findProgram } from '../../host/programs/run.js';
 import { initOf } from '../../host/services/services.js';
 import { reloadUnits, unitFileOf } from '../../host/services/systemd.js';
 import { render } from '../../host/templates.js';
@@ -26,7 +27,10 @@ function unitTasks(name: string, { site, earlier }: Context): Task[] {
   const content = render(`systemd${path.slice(paths.units.length)}`, {
     paths,
     relay: site.relay,
-    programs: { nft: findProgram('nft') },
+    hasOwnBwrap: site.hasOwnBwrap,
+    ruleset: firewallOf(site).file,
+    table: TABLES.plain,
+    iptables: site.iptables && { v4: site.iptables, v6: site.iptables.replace('ip', 'ip6') },
   });
   return [
     sharedDirectory(`${paths.units}/multi-user.target.wants`),

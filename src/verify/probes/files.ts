@@ -1,13 +1,14 @@
 import { dirname } from 'node:path';
-import { hasAccess, inspect, sha256OfFile } from '../../host/files/files.js';
+import { digestOf, hasAccess, inspect } from '../../host/files/files.js';
 import { REPAIR } from '../../host/problem.js';
 import { type Finding, type Installed, type Probe, unlessAny } from '../probe.js';
 
 export function fileFault(path: string, expected: Installed['files'][string] | undefined): string | undefined {
   const stats = inspect(path);
-  if (!expected || !stats?.isFile()) return `${path} is missing`;
+  const digest = expected && digestOf(path, expected.isLink);
+  if (!expected || !stats || !digest) return `${path} is missing`;
   if (!hasAccess(stats, expected)) return `${path} has another owner or mode`;
-  return sha256OfFile(path) === expected.sha256 ? undefined : `${path} has changed`;
+  return digest === expected.sha256 ? undefined : `${path} has changed`;
 }
 
 function directoryFault(path: string): string | undefined {

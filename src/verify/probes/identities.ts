@@ -1,4 +1,4 @@
-import { listTable } from '../../firewall/nft.js';
+import { firewallOf } from '../../firewall/choice.js';
 import { TABLES } from '../../firewall/tables.js';
 import { findAccounts, groupsOf } from '../../host/accounts.js';
 import { REPAIR } from '../../host/problem.js';
@@ -24,7 +24,8 @@ export const identities: Probe = {
   async run({ site, profile }): Promise<Finding> {
     const accounts = await findAccounts();
     const faults = (await Promise.all([profile, site.relay].map((one) => faultsOf(one, accounts)))).flat();
-    const isMatched = (await listTable(TABLES.plain))?.includes(`meta skuid ${profile.uid} `);
+    const match = new RegExp(`(meta skuid|--uid-owner) ${profile.uid} `);
+    const isMatched = (await firewallOf(site).list(TABLES.plain))?.some((rule) => match.test(rule));
     if (!isMatched) faults.push(`the live table does not match UID ${profile.uid}`);
     return unlessAny(faults, `${profile.user} is UID ${profile.uid}, in no other group`);
   },

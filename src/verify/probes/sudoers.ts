@@ -11,6 +11,12 @@ async function grantsOf(user: string): Promise<string[]> {
   return stdout.match(/(?<=^ +)\(.*/gm) ?? [];
 }
 
+/** What sudo says of our own files, as it would at every use by anyone. */
+async function complaints(): Promise<string[]> {
+  const { stderr } = await tryRun(['sudo', '-n', '-l', '-U', 'root']);
+  return stderr.split('\n').filter((line) => [paths.sudoers, paths.classicSudoers].some((file) => line.includes(file)));
+}
+
 export const sudoers: Probe = {
   code: 'sudoers',
   title: 'Sudoers grants the wrapper and no more',
@@ -39,7 +45,7 @@ export const sudoers: Probe = {
     const ownFaults = [profile, site.relay].map(async ({ user }) =>
       (await grantsOf(user)).map((grant) => `${user} may run ${grant}`),
     );
-    const faults = (await Promise.all([...operatorFaults, ...ownFaults])).flat();
+    const faults = (await Promise.all([...operatorFaults, ...ownFaults, complaints()])).flat();
     const changed = fileFault(paths.sudoers, files[paths.sudoers]);
     return unlessAny(changed ? [changed, ...faults] : faults, `for ${allowed.join(', ')}`);
   },

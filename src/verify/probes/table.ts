@@ -1,6 +1,6 @@
+import { firewallOf } from '../../firewall/choice.js';
 import { tableDrift } from '../../firewall/live.js';
 import { readText } from '../../host/files/files.js';
-import { paths } from '../../host/paths.js';
 import { REPAIR } from '../../host/problem.js';
 import { enforcedRulesets } from '../../relay/control/policy-source.js';
 import { type Finding, fail, type Probe, pass } from '../probe.js';
@@ -11,10 +11,11 @@ export const table: Probe = {
   fix: REPAIR,
   async run({ site }): Promise<Finding> {
     const ruleset = enforcedRulesets(site).plain;
-    const drift = await tableDrift(ruleset);
+    const firewall = firewallOf(site);
+    const drift = await tableDrift(firewall, ruleset);
     if (drift) return fail(drift);
-    return readText(paths.ruleset) === ruleset
+    return readText(firewall.file) === ruleset
       ? pass('rule for rule, and so is its file')
-      : fail(`${paths.ruleset} has changed`);
+      : fail(`${firewall.file} has changed`);
   },
 };

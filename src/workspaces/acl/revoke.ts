@@ -3,7 +3,7 @@ import { type Acls, editAcls, userEntry } from '../../host/files/acl.js';
 import { Directory, rawName } from '../../host/files/directory.js';
 import { exists, remove } from '../../host/files/files.js';
 import { type OpenFile, walkTree } from '../../host/files/walk-tree.js';
-import { libc } from '../../host/kernel/libc.js';
+import { setOwner } from '../../host/kernel/libc.js';
 import { Problem, printable, quoted } from '../../host/problem.js';
 import type { Grant } from '../records.js';
 import { removeEntries } from './entries.js';
@@ -14,11 +14,6 @@ import { entriesOf, entriesOn, grantsInForce, inTurn, profilesAbove } from './sh
 /** Nobody has this UID. The agent's files are parked with it, so that the agent can change none after its check. */
 const PARKED = 65_533;
 const MOST_WALKS = 20;
-const AT_EMPTY_PATH = 0x1000;
-
-function changeOwner({ descriptor }: OpenFile, { uid, gid }: Grant['owner']): void {
-  libc('fchownat', descriptor, '', uid, gid, AT_EMPTY_PATH);
-}
 
 /** A walk can miss what is renamed meanwhile, so it is repeated until one finds nothing to change. */
 async function untilSettled(path: string, walk: (onChange: () => void) => Promise<void>): Promise<void> {
@@ -41,7 +36,7 @@ function clearTree(root: Directory, grant: Grant, others: Grant[], originals: Or
   return untilSettled(grant.path, (onChange) =>
     walkTree(root, (file, path) => {
       const isAgents = grant.access === 'write' && file.stats.uid === grant.sandboxUid;
-      if (isAgents) changeOwner(file, { uid: PARKED, gid: PARKED });
+      if (isAgents) setOwner(file.descriptor, { uid: PARKED, gid: PARKED });
       const hadEntry = editAcls(file, (acls) => removeEntries(acls, leaving(acls), originals.of(tree + path())));
       if (isAgents || hadEntry) onChange();
     }),
@@ -51,7 +46,7 @@ function clearTree(root: Directory, grant: Grant, others: Grant[], originals: Or
 function handOver(root: Directory, { path, owner }: Grant): Promise<void> {
   return untilSettled(path, (onChange) => {
     const give = (file: OpenFile): void => {
-      changeOwner(file, owner);
+      setOwner(file.descriptor, owner);
       onChange();
     };
     return walkTree(root, give, PARKED);
