@@ -1,14 +1,20 @@
 // Where a command starts and where it looks for programs, and what to say when the sandbox lacks either.
 import fs from 'node:fs';
+import { resolve } from 'node:path';
 import { advise } from '../host/advice.js';
 import { type Credentials, withRightsOf } from '../host/kernel/credentials.js';
-import { paths } from '../host/paths.js';
+import { isWithin, paths } from '../host/paths.js';
 import { printable } from '../host/problem.js';
 import { shellQuote } from '../host/quote.js';
 import { canEnter, type Layout } from './layout.js';
 import type { ViewSettings } from './settings.js';
 
 const SYSTEM_PATH = ['/usr/local/sbin', '/usr/local/bin', '/usr/sbin', '/usr/bin', '/sbin', '/bin'];
+/** These bound the daemon's work on one PATH. A step is one name in an entry or in a link's target. */
+const MOST_ENTRIES = 256;
+const MOST_STEPS = 128;
+/** The type in a line of mountinfo. */
+const REMOTE_TYPE = / - (nfs4?|cifs|smb3|9p|virtiofs|ceph|afs|lustre|gpfs|autofs|fuse(\.\S+)?) /;
 
 /** What the first half of the wrapper found in the operator's shell. It decides nothing about what the view holds. */
 export interface Surroundings {
@@ -21,19 +27,70 @@ export interface Surroundings {
 
 const quote = (path: string): string => printable(shellQuote(path));
 
-function realPathOf(path: string): string[] {
-  try {
-    return path.startsWith('/') ? [fs.realpathSync.native(path)] : [];
-  } catch {
-    return [];
-  }
+/** Where a lookup could wait for a server, and the daemon with it. A mount that holds a workspace is in use anyway. */
+function remoteMounts({ trees }: Layout): Set<string> {
+  const points = fs
+    .readFileSync('/proc/self/mountinfo', 'utf8')
+    .split('\n')
+    .filter((line) => REMOTE_TYPE.test(line))
+    .map((line) => line.split(' ')[4] as string)
+    .map((point) => point.replace(/\\([0-7]{3})/g, (_, octal) => String.fromCharCode(Number.parseInt(octal, 8))));
+  return new Set(points.filter((point) => !trees.some(({ path }) => isWithin(path, point))));
 }
 
-/** The entries of the operator's PATH that lie in a workspace come first, as they do for the operator. */
+/** As realpath, but what lies on a remote mount stays as it is written. `reached` is the last place that was looked up. */
+function followLinks(entry: string, remote: Set<string>): { path: string; reached: string } | undefined {
+  const names = entry.split('/');
+  let reached = '/';
+  try {
+    for (let steps = 0; steps < MOST_STEPS && names.length <= MOST_STEPS; steps++) {
+      const name = names.shift();
+      if (name === undefined) return { path: reached, reached };
+      const next = resolve(reached, name);
+      if (remote.has(next)) return { path: resolve(next, ...names), reached };
+      if (!fs.lstatSync(next).isSymbolicLink()) reached = next;
+      else {
+        const target = fs.readlinkSync(next);
+        names.unshift(...target.split('/'));
+        if (target.startsWith('/')) reached = '/';
+      }
+    }
+  } catch {
+    // It is missing, or closed to the operator.
+  }
+  return undefined;
+}
+
+/** The real path of each entry that the sandbox can use. */
+function usableEntries(
+  sandbox: Credentials,
+  layout: Layout,
+  caller: Credentials,
+  entries: string[],
+): Map<string, string> {
+  const usable = new Map<string, string>();
+  if (entries.length === 0) return usable;
+  const remote = remoteMounts(layout);
+  const places = withRightsOf(caller, () => entries.map((entry) => ({ entry, place: followLinks(entry, remote) })));
+  withRightsOf(sandbox, () => {
+    for (const { entry, place } of places) {
+      // A colon that a link brought in would split the entry in two.
+      if (!place || place.path.includes(':')) continue;
+      if (layout.treeAt(place.path) || (layout.shows(place.path) && canEnter(place.reached)))
+        usable.set(entry, place.path);
+    }
+  });
+  return usable;
+}
+
+/** Keeps the operator's order, so that a name finds the same program inside as outside wherever the sandbox sees it. */
 export function sandboxPath(layout: Layout, caller: Credentials, { path }: Surroundings): string {
-  const entries = layout.trees.length > 0 ? path.split(':').filter((entry) => !SYSTEM_PATH.includes(entry)) : [];
-  const real = entries.length > 0 ? withRightsOf(caller, () => entries.flatMap(realPathOf)) : [];
-  return [`${paths.program}/bin`, ...real.filter((entry) => layout.treeAt(entry)), ...SYSTEM_PATH].join(':');
+  const entries = [...new Set(path.split(':'))].filter((entry) => entry.startsWith('/')).slice(0, MOST_ENTRIES);
+  const others = entries.filter((entry) => !SYSTEM_PATH.includes(entry));
+  // biome-ignore lint/complexity/useLiteralKeys: the field is private, and a dot would not compile.
+  const usable = usableEntries(layout['settings'].sandbox, layout, caller, others);
+  const kept = entries.flatMap((entry) => (SYSTEM_PATH.includes(entry) ? entry : (usable.get(entry) ?? [])));
+  return [...new Set([`${paths.program}/bin`, ...kept, ...SYSTEM_PATH])].join(':');
 }
 
 /** What to print where the sandbox cannot read the directory that the command was started in. `cause`: why a workspace is left out. */

@@ -128,6 +128,39 @@ t.test('a full-screen program', async (t) => {
   await sees('code 3');
 });
 
+t.test("the entries of the operator's PATH that the sandbox can use", async (t) => {
+  await host.must(`mkdir -p /opt/tool/bin /opt/closed/bin '/opt/a:b' /home/op/bin; chown op /opt/closed; chmod 700 /opt/closed
+    cp /opt/node/bin/node /opt/tool/bin/; ln -s /opt/tool/bin /home/op/link; ln -s /home/op/bin /opt/home
+    ln -s loop /opt/loop; ln -s a:b /opt/colon`);
+  const SYSTEM = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
+  const inside = (PATH, command) => host.must(`PATH=${PATH} /usr/local/bin/sandbox-exec ${command}`, { user: 'op' });
+  const pathInside = async (PATH) => (await inside(PATH, '/usr/bin/printenv PATH')).trim();
+  const SHIMS = '/usr/local/lib/agentguard/bin';
+
+  const which = 'node -p process.execPath';
+  for (const PATH of [`/opt/tool/bin:${SYSTEM}`, `${SYSTEM}:/opt/tool/bin`, `/home/op/link:${SYSTEM}`])
+    t.equal(await inside(PATH, which), await host.must(which, { user: 'op', env: { PATH } }), PATH);
+  t.equal(
+    await pathInside('/usr/bin:/opt/tool/bin/'),
+    `${SHIMS}:/usr/bin:/opt/tool/bin:/usr/local/sbin:/usr/local/bin:/usr/sbin:/sbin:/bin`,
+  );
+  const useless = '/home/op/bin:/opt/home:/opt/closed/bin:/opt/loop:/opt/colon:/etc/passwd:/absent:/tmp:opt:.:';
+  t.equal(await pathInside(useless), `${SHIMS}:${SYSTEM}`);
+  t.equal(
+    await pathInside(`$(seq -s : -f /%g 9000):/opt/tool/bin`),
+    `${SHIMS}:${SYSTEM}`,
+    'only so many are looked up',
+  );
+
+  // A FUSE mount whose server never answers.
+  await host.background(`mknod /dev/fuse c 10 229; mkdir /opt/hung; ln -s hung/bin /opt/to-hung; exec 3<>/dev/fuse
+    mount -i -t fuse -o fd=3,rootmode=40000,user_id=0,group_id=0,allow_other hung /opt/hung; echo $$ >/run/hung; exec sleep 600`);
+  await host.until('test -s /run/hung');
+  t.equal((await host.asOperator('timeout -s KILL 0.5 ls /opt/hung/bin')).code, 'SIGKILL');
+  t.equal(await pathInside(`${SYSTEM}:/opt/to-hung`), `${SHIMS}:${SYSTEM}:/opt/hung/bin`);
+  await host.must('kill $(</run/hung); umount --lazy --no-canonicalize /opt/hung');
+});
+
 t.test('it refuses unless the boundary is there', async (t) => {
   const refusal = (stderr) => ({ code: 125, stdout: /^$/, stderr });
   t.match(await host.run('sandbox-exec echo ran', { user: 'stranger' }), refusal(/not an operator/));
