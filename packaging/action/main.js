@@ -2,8 +2,9 @@ import { randomInt } from 'node:crypto';
 import { finish } from './finish.js';
 import { install, planInstall, verify } from './install.js';
 import { exitCodeOf, start } from './programs.js';
-import { readRequest } from './request.js';
+import { commandOf, readRequest } from './request.js';
 import { fail, saveDuties, setOutput, withoutCommands } from './runner.js';
+import { shareTools } from './tools.js';
 
 /** A runner that cancels sends SIGINT, then SIGTERM after 7.5 s, and kills 2.5 s later. */
 const GRACE_MS = 3000;
@@ -20,11 +21,11 @@ function checkBoundary({ status, probes, limits }, requiresView) {
   if (noView && requiresView)
     throw new Error(
       `this runner cannot hide its files from the command. ${noView.detail}\n` +
-        'Allow user namespaces as docs/ci.md shows, or accept it with: require-view: false',
+        'To run the command without the view, set: require-view: false',
     );
 }
 
-function contain({ command, options }) {
+function contain(command, options) {
   const child = start(command, options);
   cancellation.signal.addEventListener('abort', () => {
     child.kill('SIGTERM');
@@ -39,10 +40,11 @@ async function step(duties) {
   duties.installed = planInstall();
   saveDuties(duties);
   checkBoundary(await (duties.installed ? install(duties.installed) : verify()), request.requiresView);
+  const command = commandOf(request, await shareTools(request.given));
   if (cancellation.signal.aborted) throw new Error('the step was cancelled before its command began.');
   duties.run = { label, since: new Date().toISOString() };
   saveDuties(duties);
-  process.exitCode = await withoutCommands(() => contain(request));
+  process.exitCode = await withoutCommands(() => contain(command, request.options));
   setOutput('exit-code', process.exitCode);
   if (process.exitCode !== 0) throw new Error(`the step exited with ${process.exitCode}.`);
 }

@@ -1,9 +1,21 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import fs from 'node:fs';
 import { constants } from 'node:os';
 import { stepVariables } from './runner.js';
 
 export const AGENTGUARD = '/usr/local/bin/agentguard';
+
+export const pathEntries = () => (process.env.PATH ?? '').split(':').filter((entry) => entry.startsWith('/'));
+
+export function isProgram(path) {
+  try {
+    fs.accessSync(path, fs.constants.X_OK);
+    return fs.statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}
 
 export const asRoot = (command) => (process.getuid() === 0 ? command : ['sudo', '-n', '--', ...command]);
 
@@ -24,8 +36,8 @@ export async function capture(command, options) {
 }
 
 /** The output of a command that must succeed. */
-export async function must(command) {
-  const { code, output } = await capture(command);
+export async function must(command, options) {
+  const { code, output } = await capture(command, options);
   if (code !== 0) throw new Error(`${command.join(' ')} exited with ${code}. The log has its message.`);
   return output;
 }

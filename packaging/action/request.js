@@ -5,16 +5,7 @@ import { AGENTGUARD } from './programs.js';
 import { input, stepVariables } from './runner.js';
 
 /** Each line of one of these inputs is a value for the flag of the same name. */
-const LISTS = [
-  'allow-domains',
-  'block-domains',
-  'allow-urls',
-  'allow-host-ports',
-  'preset',
-  'secret',
-  'env',
-  'read-only',
-];
+const LISTS = ['allow-domains', 'block-domains', 'allow-urls', 'allow-host-ports', 'preset', 'secret', 'env'];
 const SINGLES = ['profile', 'memory-limit', 'cpu-limit', 'pids-limit', 'agent-timeout'];
 
 /** These describe the job. None is a token or names one of the runner's files. */
@@ -52,8 +43,21 @@ export function readRequest(label) {
   // In a variable, the script stays out of the process list and the logs.
   const shell = ['/bin/bash', '-eo', 'pipefail', '-c', 'eval "$STEP_SCRIPT"', label];
   return {
-    command: [AGENTGUARD, 'run', ...flags, '--env=STEP_SCRIPT', '--log-level=warn', '--', ...shell],
+    args: [...flags, '--env=STEP_SCRIPT', '--log-level=warn', '--', ...shell],
+    given: {
+      directory: directory(),
+      readOnly: linesOf('read-only'),
+      passed: [...linesOf('env'), ...linesOf('secret')].map((line) => line.replace(/[=@].*/, '')),
+    },
     options: { cwd: directory(), env: { ...variables, STEP_SCRIPT: input('run') } },
     requiresView: requiresView(),
   };
 }
+
+export const commandOf = ({ args }, { readOnly, variables }) => [
+  AGENTGUARD,
+  'run',
+  ...readOnly.map((path) => `--read-only=${path}`),
+  ...variables.map((variable) => `--env=${variable}`),
+  ...args,
+];

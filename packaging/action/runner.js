@@ -20,8 +20,12 @@ export const addSummary = (markdown) => append('GITHUB_STEP_SUMMARY', markdown);
 export const saveDuties = (duties) => append('GITHUB_STATE', `duties=${JSON.stringify({ version: 1, ...duties })}\n`);
 export const savedDuties = () => JSON.parse(process.env.STATE_duties ?? '{}');
 
+const annotate = (level, text) =>
+  console.log(`::${level}::agentguard: ${text.replace(/[%\r\n]/g, encodeURIComponent)}`);
+export const warn = (message) => annotate('warning', message);
+
 export function fail({ message }) {
-  console.log(`::error::agentguard: ${message.replace(/[%\r\n]/g, encodeURIComponent)}`);
+  annotate('error', message);
   process.exitCode ||= 1;
 }
 

@@ -2,7 +2,7 @@ import t from 'tap';
 import { EVIL } from '../testbed/addresses.js';
 import { Host } from '../testbed/host.js';
 import { newValue } from '../testbed/inspection.js';
-import { provideAction, Step, WORKSPACE } from '../testbed/runner.js';
+import { provideAction, requireNpm, Step, WORKSPACE } from '../testbed/runner.js';
 
 const host = await Host.for(t);
 await provideAction(host);
@@ -79,6 +79,35 @@ t.test('wrong inputs, and a runner that install refuses, fail the step and chang
   t.same(await machine(), untouched);
 });
 
+t.test('a runner that has updated itself, and so has broken the npm beside its Node', async (t) => {
+  const own = '/home/op/work/externals/node';
+  await host.must(
+    `mkdir -p ${own}/{bin,lib/node_modules}; cp -L /opt/node/bin/{node,npm} ${own}/bin/
+    cp -R /opt/node/lib/node_modules/npm ${own}/lib/node_modules/`,
+    { user: 'op' },
+  );
+  t.match(await host.asOperator(`${own}/bin/npm --version`), { code: 1, stderr: /Cannot find module/ });
+  const env = { npm_config_offline: true, npm_config_cache: '/home/op/work/npm', TMPDIR: '/home/op/work/tmp' };
+  const perform = async () => {
+    await requireNpm(host);
+    await host.must(`rm -rf ~/.npm; mkdir -p ${env.TMPDIR}`, { user: 'op' });
+    return new Step(host, { run: 'echo began' }, env, `${own}/bin/node`).main();
+  };
+  const worked = { code: 0, stdout: /added 2 packages.*^began$/ms };
+  t.match(await perform(), worked, "with the job's npm");
+  t.same(await machine(), untouched);
+  t.equal(await host.must(`ls -A ${env.TMPDIR}`), '');
+
+  const npms = (await host.must('type -ap npm | xargs realpath | sort -u')).trim().replaceAll('\n', ' ');
+  await host.must(`for npm in ${npms}; do mount --bind /dev/null $npm; done`);
+  t.not((await host.asOperator('npm --version')).code, 0);
+  t.match(await perform(), worked, "with the runner's, where the job has none");
+  await host.must(`rm -r ${own}/lib`);
+  t.match(await perform(), { code: 1, stdout: /^::error::.*needs npm.*actions\/setup-node/ }, 'with neither');
+  await host.must(`umount ${npms}`);
+  t.same(await machine(), untouched);
+});
+
 t.test("the runner's own install is used and left, and inputs stay text", async (t) => {
   await host.must('chmod 755 /usr/local/bin');
   await host.install();
@@ -102,10 +131,78 @@ t.test("the runner's own install is used and left, and inputs stay text", async 
   t.match(await host.inSandbox('curl -sS http://good.test'), { stdout: /^hello/ });
 });
 
+/** Lays tools out as the setup actions do, and gives the variables that they would set. */
+async function provideTools(cache) {
+  const [node, java] = [`${cache}/node/20.0.0/x64`, `${cache}/Java_Temurin-Hotspot_jdk/21.0.0/x64`];
+  await host.must(`mkdir -p ${node}/{bin,lib/node_modules} ${java}/{bin,lib} ${cache}/unused/1/x64
+    cp -L /opt/node/bin/node ${node}/bin/; cp -R /opt/node/lib/node_modules/npm ${node}/lib/node_modules/
+    ln -s ../lib/node_modules/npm/bin/npm-cli.js ${node}/bin/npm
+    printf '#!/bin/sh\\ncat "$JAVA_HOME/release"' >${java}/bin/java; chmod 755 ${java}/bin/java
+    echo 'the cached JDK' >${java}/release; chown -R op: ${cache}`);
+  const env = {
+    RUNNER_TOOL_CACHE: cache,
+    PATH: `${java}/bin:${node}/bin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin`,
+    JAVA_HOME: java,
+    LD_LIBRARY_PATH: `${java}/lib:${node}/lib`,
+  };
+  return { node, env };
+}
+
+const USE_TOOLS =
+  'node -p process.execPath; npm --global prefix; command -v npm; java; printenv JAVA_HOME LD_LIBRARY_PATH';
+
+/** What the script wrote in a step, and how the step went. */
+async function inStep(run, inputs, env) {
+  const result = await new Step(host, { run: `{ ${run}; } >seen`, ...inputs }, env).main();
+  return { ...result, seen: result.code === 0 ? await host.must(`cat ${WORKSPACE}/seen`) : result.stdout };
+}
+
+for (const cache of ['/opt/hostedtoolcache', '/home/op/work/_tool'])
+  t.test(`the tools in ${cache} are the same inside as outside`, async (t) => {
+    const { node, env } = await provideTools(cache);
+    const outside = await host.must(USE_TOOLS, { user: 'op', env });
+    t.match(outside, `${node}/bin/node\n${node}\n${node}/bin/npm\nthe cached JDK\n`);
+    const inside = await inStep(USE_TOOLS, {}, env);
+    t.equal(inside.seen, outside);
+    t.match(inside.stdout, /^::stop-commands::/, 'with no remark');
+    for (const granted of [cache, node, `${node}/bin`])
+      t.equal((await inStep(USE_TOOLS, { 'read-only': granted }, env)).seen, outside, `with ${granted} read-only`);
+
+    const others = { TOKEN: `${node}/hidden-1`, MIXED: `${node}:hidden-2`, SSL_CERT_FILE: `${node}/bin/node` };
+    const look = `env; touch ${node}/new 2>&1 || :; ls ${cache}`;
+    const { seen, stdout } = await inStep(look, { env: 'JAVA_HOME=mine' }, { ...env, ...others });
+    t.notMatch(seen, /hidden-\d|RUNNER_TOOL_CACHE/);
+    for (const line of [/^JAVA_HOME=mine$/m, /^SSL_CERT_FILE=.*trust-bundle/m, /Read-only file system/])
+      t.match(seen, line);
+    t.equal(seen.includes('unused'), cache.startsWith('/opt/'), 'only the tools on the PATH are granted');
+    t.match(stdout, /^::warning::.*MIXED is not passed on/);
+  });
+
+t.test('a tool cache in the workspace needs no grant', async (t) => {
+  const { env } = await provideTools(`${WORKSPACE}/tools`);
+  t.equal((await inStep(USE_TOOLS, {}, env)).seen, await host.must(USE_TOOLS, { user: 'op', env }));
+});
+
+t.test("a hidden program outside the tool cache is not replaced by the system's in silence", async (t) => {
+  await host.must('mkdir -p own/bin; cp /bin/true own/bin/git; cp /bin/true own/bin/unique', { user: 'op' });
+  const env = { PATH: '/home/op/own/bin:/usr/local/bin:/usr/bin' };
+  t.match(await inStep('command -v git', {}, env), {
+    seen: '/usr/bin/git\n',
+    stdout: /^::warning::.*cannot see \/home\/op\/own\/bin, .* for: git\.%0A.*read-only/,
+  });
+  t.match(await inStep('command -v git', { 'read-only': '/home/op/own' }, env), {
+    seen: '/home/op/own/bin/git\n',
+    stdout: /^::stop-commands::/,
+  });
+});
+
 t.test('a runner without the view has to be accepted', async (t) => {
   await host.forbidView();
   await host.install();
   const refused = await new Step(host, { run: 'echo began' }).main();
   t.match(refused, { code: 1, stdout: /^::error::.*require-view: false\n$/ });
+  const { limits } = await host.json('agentguard verify --json');
+  const { detail } = limits.find(({ code }) => code === 'no-view');
+  t.match(decodeURIComponent(refused.stdout), detail);
   t.match(await new Step(host, { run: 'echo began', 'require-view': 'false' }).main(), { code: 0, stdout: /began/ });
 });

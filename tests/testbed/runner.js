@@ -21,9 +21,24 @@ export async function provideAction(host) {
     touch ${SOURCE}/node_modules/.package-lock.json`);
 }
 
-/** One use of the action in a job. */
+/**
+ * Leaves the action unable to build until `npm ci` has run. Its dependencies move to the directory above, where imports
+ * still find them. The build reads two by their paths, and the lock file now has npm link those, which takes no registry.
+ */
+export async function requireNpm(host) {
+  const links = ['koffi', `@koromix/koffi-linux-${process.arch}`].map((name) => `../node_modules/${name}`);
+  await host.must(
+    `cd ${SOURCE}
+    if [[ -e ../node_modules ]]; then rm -rf node_modules; exit; fi
+    mv node_modules ..; rm package-lock.json; npm pkg delete devDependencies
+    npm install --offline --package-lock-only --ignore-scripts --no-audit ${links.join(' ')}`,
+    { user: 'op' },
+  );
+}
+
+/** One use of the action in a job. `node` is the runner's own. */
 export class Step {
-  constructor(host, inputs, env = {}) {
+  constructor(host, inputs, env = {}, node = 'node') {
     const unknown = Object.keys(inputs).find((name) => !(name in action.inputs));
     if (unknown) throw new Error(`action.yml has no input ${unknown}`);
     const given = Object.entries(action.inputs).map(([name, one]) => [
@@ -31,6 +46,7 @@ export class Step {
       inputs[name] ?? one.default ?? '',
     ]);
     this.host = host;
+    this.node = node;
     this.env = {
       CI: true,
       GITHUB_ACTIONS: true,
@@ -49,7 +65,7 @@ export class Step {
     const options = { user: 'op', env: { ...this.env, ...env } };
     const result = await this.host.run(
       `cd ${WORK}/_temp; : >state >output >summary; echo $$ >pid; cd ${WORKSPACE}
-      exec node ${SOURCE}/packaging/action/${script}`,
+      exec ${this.node} ${SOURCE}/packaging/action/${script}`,
       options,
     );
     const [state, output, summary] = await Promise.all(
