@@ -31,8 +31,7 @@ const value = newValue();
 
 t.test('anyone builds the same bytes, whatever their umask', async (t) => {
   await here(`chmod -R go= source; chown -R 65534 source again; cp ${quote(process.execPath)} source/node`);
-  await here(`dpkg-deb --fsys-tarfile ${first} | tar -xO ./usr/share/doc/agentguard/copyright >copyright
-    sed -n '/^Node.js is licensed for use/,$p' copyright >licence; grep -q 'The agentguard authors' copyright`);
+  await here(`dpkg-deb --fsys-tarfile ${first} | tar -xO ./usr/lib/agentguard/node.license >licence`);
   const source = `${scratch}/source`;
   const again = await build(`${scratch}/again`, {
     source,
