@@ -77,6 +77,7 @@ const bundles = await Promise.all([
     entryPoints: {
       'verify-client': 'src/verify/actors/client.ts',
       'verify-target': 'src/verify/actors/target.ts',
+      'verify-look': 'src/verify/actors/look.ts',
       env: 'src/view/env/main.ts',
     },
   }),

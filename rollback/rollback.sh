@@ -30,7 +30,7 @@ present() { [ -e "$1" ] || [ -L "$1" ]; }
 beside() { printf '%s/.%s.agentguard-%s' "${1%/*}" "${1##*/}" "$2"; }
 is_our_file() { [ -f "$1" ] && [ ! -L "$1" ] && head -c 512 "$1" | grep -q 'Installed by agentguard'; }
 clear_drafts() { [ "$dry_run" ] || rm -rf "$(beside "$1" draft)" "$(beside "$1" previous)"; }
-erase() { find "$1" -xdev -depth -delete; }
+erase() { ! grep -qF " $1/" /proc/self/mountinfo && rm -rf "$1"; }
 put_back() { rm -f "$2" && mv -T "$1" "$2"; }
 enter_without_links() { cd -P -- "$1" 2>/dev/null && [ "$PWD" = "$1" ]; }
 
@@ -186,7 +186,7 @@ remove_run_homes() {
 remove_cgroups() {
   for group in /sys/fs/cgroup/agentguard /sys/fs/cgroup/*/agentguard; do
     # A process that was killed takes a moment to leave.
-    if [ -d "$group" ]; then step "remove the cgroup $group" within 5 find "$group" -type d -delete; fi
+    if [ -d "$group" ]; then step "remove the cgroup $group" within 5 find "$group" -depth -type d -exec rmdir {} +; fi
   done
 }
 
@@ -374,7 +374,9 @@ main() {
   remove_run_homes
   if [ -d "$state/account-files" ]; then step 'put back the backups of the account files' restore_account_files; fi
   if [ "$purge" ] && present "$kept"; then step "delete $kept" erase "$kept"; fi
-  [ "$dry_run" ] || find /tmp/ /var/tmp/ -maxdepth 1 -user 0 -name 'agentguard-verify-*' -exec sh -c 'find "$@" -xdev -depth -delete' - {} +
+  for trial in /tmp/agentguard-verify-* /var/tmp/agentguard-verify-*; do
+    [ "$dry_run" ] || [ "$(stat -c %u "$trial" 2>/dev/null)" != 0 ] || erase "$trial"
+  done
   remove_tree /run/agentguard
   remove_tree "$state"
   remove_reference

@@ -2,7 +2,7 @@
 // left is known as such, and is worth nothing to the next owner of the PID.
 import { mkdtempSync, realpathSync, writeFileSync } from 'node:fs';
 import { exists, inspect, listDirectory, remove, unlessMissing } from './files/files.js';
-import { removeUntrusted } from './files/move.js';
+import { removeUntrusted } from './files/remove-tree.js';
 import { paths } from './paths.js';
 import { stampOf } from './processes.js';
 
@@ -30,7 +30,7 @@ export const isTrial = (pid: number): boolean => exists(`${paths.runtime}/${name
 
 /** Meanwhile the daemon logs this process's launches as trials, and neither counts nor limits them. */
 export async function asTrial<T>(work: () => Promise<T>): Promise<T> {
-  for (const path of [...leftIn(paths.runtime, MARK), ...leftTrialDirectories()]) await removeUntrusted(path);
+  for (const path of [...leftIn(paths.runtime, MARK), ...leftTrialDirectories()]) removeUntrusted(path);
   const mark = `${paths.runtime}/${nameOf(MARK, process.pid)}`;
   unlessMissing(() => writeFileSync(mark, '', { mode: 0o600 }));
   try {

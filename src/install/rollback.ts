@@ -2,7 +2,7 @@ import { Holder } from '../firewall/holder.js';
 import { hasCgroup, removeCgroups } from '../host/cgroups.js';
 import { beside, exists } from '../host/files/files.js';
 import { isOurDirectory } from '../host/files/marks.js';
-import { removeUntrusted } from '../host/files/move.js';
+import { removeUntrusted } from '../host/files/remove-tree.js';
 import { paths } from '../host/paths.js';
 import { messageOf } from '../host/problem.js';
 import { endProcesses } from '../host/processes.js';

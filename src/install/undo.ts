@@ -5,7 +5,7 @@ import { deleteAccount, findAccount, isOurAccount } from '../host/accounts.js';
 import { revoke } from '../host/files/acl.js';
 import { beside, exists, remove, removeTree } from '../host/files/files.js';
 import { isOurFile } from '../host/files/marks.js';
-import { removeUntrusted } from '../host/files/move.js';
+import { removeOwned, removeUntrusted } from '../host/files/remove-tree.js';
 import { tryRun } from '../host/programs/run.js';
 import { initOf } from '../host/services/services.js';
 import type { Identity } from '../host/site.js';
@@ -34,14 +34,15 @@ export async function ourAccount(user: string): Promise<Identity | undefined> {
 
 /** What an account left in the places that all can write. The next owner of the UID would inherit it. */
 export async function clearScratch({ uid, gid }: Identity): Promise<void> {
-  // A directory that holds someone else's file stays.
-  const isEmptyOrFile = ['(', '!', '-type', 'd', '-o', '-empty', ')'];
-  const owned = ['-xdev', '-depth', '-user', `${uid}`, ...isEmptyOrFile];
-  await Promise.all([
-    tryRun(['find', ...SCRATCH.filter(exists), ...owned, '-delete']),
-    // As the account, it can remove only its own.
-    tryRun(['setpriv', `--reuid=${uid}`, `--regid=${gid}`, '--clear-groups', 'ipcrm', '--all']),
-  ]);
+  for (const place of SCRATCH.filter(exists)) {
+    try {
+      removeOwned(place, uid);
+    } catch {
+      // What cannot be deleted, as on a file system that is read-only, must not keep the account.
+    }
+  }
+  // As the account, it can remove only its own.
+  await tryRun(['setpriv', `--reuid=${uid}`, `--regid=${gid}`, '--clear-groups', 'ipcrm', '--all']);
 }
 
 async function undoAccount(recorded: Identity): Promise<void> {

@@ -6,7 +6,7 @@ import { deleteAccount, findAccount } from '../host/accounts.js';
 import { removeCgroups } from '../host/cgroups.js';
 import { revoke } from '../host/files/acl.js';
 import { exists, remove } from '../host/files/files.js';
-import { removeUntrusted } from '../host/files/move.js';
+import { removeUntrusted } from '../host/files/remove-tree.js';
 import { paths, profilePaths, RUN_PREFIX } from '../host/paths.js';
 import { messageOf } from '../host/problem.js';
 import { endProcesses, isAlive, pidOf } from '../host/processes.js';
@@ -49,8 +49,8 @@ export async function dismantle(remains: Remains, wasInView = false): Promise<st
     installedFirewall().delete(runTables(remains.id).plain),
     removeCgroups(name),
     account && deleteAccount(account),
-    keepsHome && exists(home) ? keep(home, keptHomeOf(remains)) : removeUntrusted(home),
-    exists(files.snapshotDraft) && removeUntrusted(files.snapshotDraft),
+    keepsHome && exists(home) ? keep(home, keptHomeOf(remains)) : Promise.resolve(home).then(removeUntrusted),
+    Promise.resolve(files.snapshotDraft).then(removeUntrusted),
     ...[...hostSockets(), paths.bwrap].map(async (path) => account && revoke(path, account.uid)),
   );
   removeRunRecord(name);

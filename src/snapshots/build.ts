@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { withLock } from '../host/files/lock.js';
-import { removeUntrusted } from '../host/files/move.js';
+import { removeUntrusted } from '../host/files/remove-tree.js';
 import { paths } from '../host/paths.js';
 import { Problem, quoted } from '../host/problem.js';
 import type { Profile } from '../host/site.js';
@@ -25,7 +25,7 @@ async function keepHome(name: string, run: Profile, tell: (remark: string) => vo
       () => {},
     );
   } finally {
-    await removeUntrusted(draft);
+    removeUntrusted(draft);
   }
 }
 

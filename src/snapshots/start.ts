@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { setAccess } from '../host/files/files.js';
-import { removeUntrusted } from '../host/files/move.js';
+import { removeUntrusted } from '../host/files/remove-tree.js';
 import { Problem, quoted } from '../host/problem.js';
 import type { Profile } from '../host/site.js';
 import { damaged, homeOf, REBUILD, readManifest, readSnapshot, type Snapshot } from './store.js';
@@ -25,7 +25,7 @@ export async function fillHome(name: string, run: Profile): Promise<void> {
   } catch (error) {
     // Runs copy without the lock, so a new build may have taken this one's place meanwhile.
     if (readSnapshot(name).build === snapshot.build) throw error;
-    await removeUntrusted(run.home);
+    removeUntrusted(run.home);
     fs.mkdirSync(run.home, 0o700);
     setAccess(run.home, { ...run, mode: 0o700 });
     await fillHome(name, run);

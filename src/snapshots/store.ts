@@ -2,7 +2,7 @@
 // rename replaces a snapshot, and a kill leaves either the earlier or the new one whole.
 import fs from 'node:fs';
 import { exists, listDirectory, readBytes, readText, rootOwned, sha256, writeAtomically } from '../host/files/files.js';
-import { removeUntrusted } from '../host/files/move.js';
+import { removeUntrusted } from '../host/files/remove-tree.js';
 import { paths, profilePaths } from '../host/paths.js';
 import { Problem, quoted, REPAIR } from '../host/problem.js';
 import { type Manifest, SNAPSHOT_VERSION } from './manifest.js';
@@ -76,7 +76,7 @@ export const snapshotNames = (): string[] =>
 export async function clearLeftovers(): Promise<void> {
   for (const name of listDirectory(paths.snapshots)) {
     const isInUse = exists(name.startsWith('.') ? profilePaths(name.slice(1)).state : summaryOf(name));
-    if (!isInUse) await removeUntrusted(directoryOf(name));
+    if (!isInUse) removeUntrusted(directoryOf(name));
   }
 }
 
@@ -99,7 +99,7 @@ export async function storeSnapshot(name: string, build: string, manifest: Manif
   fs.renameSync(draftOf(build), `${directory}/${build}`);
   writeAtomically(summaryOf(name), `${JSON.stringify(snapshot, null, 2)}\n`, rootOwned(0o400));
   for (const entry of listDirectory(directory))
-    if (entry !== build && entry !== 'snapshot.json') await removeUntrusted(`${directory}/${entry}`);
+    if (entry !== build && entry !== 'snapshot.json') removeUntrusted(`${directory}/${entry}`);
   return snapshot;
 }
 

@@ -5,17 +5,15 @@ import type { Profile, Site } from '../host/site.js';
 import { unixSocketNames } from '../host/sockets.js';
 import { commandAs } from './roles.js';
 
-/** The values that templates/sandbox/look-around.sh printed under a name. `outer-terminal` is the operator's own. */
+export const LOOK: string = `${paths.program}/dist/verify-look.js`;
+
+/** The values that actors/look.ts printed under a name. `outer-terminal` is the operator's own. */
 export type Inside = (name: string) => string[];
 
 /** Launches a command from a terminal, as an operator would, and has it look around. */
 export async function lookInside(site: Site, profile: Profile): Promise<Inside> {
   const places = [paths.runtime, ...unixSocketNames().filter((name) => /^\/[ -~]*$/.test(name))];
-  const launch = commandAs('wrapped', site, profile, [
-    'bash',
-    `${paths.program}/templates/sandbox/look-around.sh`,
-    ...places,
-  ]);
+  const launch = commandAs('wrapped', site, profile, [paths.node, LOOK, ...places]);
   const script = `read -r _ _ _ _ _ _ terminal _ </proc/$$/stat; echo "outer-terminal $terminal"; exec ${launch.map(shellQuote).join(' ')} </dev/null`;
   // Its input stays open: at the end of it, script spins.
   const session = start(['script', '--quiet', '--command', script, '/dev/null']);

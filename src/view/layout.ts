@@ -29,7 +29,7 @@ export class Layout {
 
   /** `trees` are sorted, so that one comes after any that holds it. */
   constructor(
-    private readonly settings: ViewSettings,
+    readonly settings: ViewSettings,
     readonly trees: HeldTree[],
   ) {
     // Another sandbox may have opened its home.

@@ -87,8 +87,7 @@ function usableEntries(
 export function sandboxPath(layout: Layout, caller: Credentials, { path }: Surroundings): string {
   const entries = [...new Set(path.split(':'))].filter((entry) => entry.startsWith('/')).slice(0, MOST_ENTRIES);
   const others = entries.filter((entry) => !SYSTEM_PATH.includes(entry));
-  // biome-ignore lint/complexity/useLiteralKeys: the field is private, and a dot would not compile.
-  const usable = usableEntries(layout['settings'].sandbox, layout, caller, others);
+  const usable = usableEntries(layout.settings.sandbox, layout, caller, others);
   const kept = entries.flatMap((entry) => (SYSTEM_PATH.includes(entry) ? entry : (usable.get(entry) ?? [])));
   return [...new Set([`${paths.program}/bin`, ...kept, ...SYSTEM_PATH])].join(':');
 }

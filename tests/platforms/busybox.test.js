@@ -1,3 +1,4 @@
+// busybox in the place of coreutils, sh, find, xargs, grep, sed and awk.
 import t from 'tap';
 import { Host } from '../testbed/host.js';
 import { fromConda } from './conda.js';

@@ -32,7 +32,9 @@ export async function suspends(t, host, launcher) {
   const sees = async (pattern, times = 1) => {
     const shown = `(($(tmux capture-pane -p | grep -cE ${quote(pattern)}) >= ${times}))`;
     await host.until(shown, op).catch(() => {});
-    t.ok((await host.run(shown, op)).code === 0, `${launcher}: ${pattern}`, { screen: (await tmux('capture-pane -p')).trim() });
+    t.ok((await host.run(shown, op)).code === 0, `${launcher}: ${pattern}`, {
+      screen: (await tmux('capture-pane -p')).trim(),
+    });
   };
   await tmux('new-session -d -c ~/project -x 120 -y 50 bash --norc');
   await tmux(

@@ -36,8 +36,7 @@ const { spawn } = childProcess;
 childProcess.spawn = (program, args, options) => {
   const child = spawn(program, args, options);
   const line = [program, ...args].join(' ');
-  if (/^(useradd|userdel|setfacl|find .* -delete|nft -f|nft delete)/.test(line))
-    child.once('exit', () => changed(line));
+  if (/^(useradd|userdel|setfacl|nft -f|nft delete)/.test(line)) child.once('exit', () => changed(line));
   if (line.includes('restart-loop.sh')) child.once('spawn', () => changed(`start ${args.at(-1)}`));
   return child;
 };

@@ -10,6 +10,8 @@ import { build } from 'esbuild';
 import t from 'tap';
 
 const SECONDS_A_FILE = 600;
+/** It may first have to build its system, and the virtual machine is often emulated. */
+const SECONDS_A_PLATFORM = 1200;
 /** These start first, so that no processor is left idle while the last file runs. */
 const LONGEST = ['crash', 'probes', 'package', 'rollback', 'upgrade', 'daemon', 'everyday', 'install', 'action'];
 const LONGEST_UNITS = ['tests/limits/files.test.ts', 'tests/host/run.test.ts', 'tests/trust/clients.test.ts'];
@@ -21,6 +23,7 @@ const everyFile = () =>
     .sort();
 
 function rankOf(file) {
+  if (file === 'tests/platforms/systemd-apparmor.test.js') return -1;
   const rank = LONGEST.findIndex((name) => file === `tests/e2e/${name}.test.js`);
   return rank >= 0 ? rank : LONGEST.length + Number(!file.startsWith('tests/e2e/') && !LONGEST_UNITS.includes(file));
 }
@@ -69,6 +72,7 @@ const commands = await Promise.all(files.map(prepare));
 t.jobs = values.unit ? availableParallelism() + 1 : 2;
 t.setTimeout(0);
 for (const [index, file] of files.entries()) {
-  const env = { ...process.env, TAP_TIMEOUT: SECONDS_A_FILE };
-  t.spawn(process.execPath, commands[index], { env, timeout: SECONDS_A_FILE * 1000, buffered: true }, file);
+  const seconds = file.startsWith('tests/platforms/') ? SECONDS_A_PLATFORM : SECONDS_A_FILE;
+  const env = { ...process.env, TAP_TIMEOUT: seconds };
+  t.spawn(process.execPath, commands[index], { env, timeout: seconds * 1000, buffered: true }, file);
 }

@@ -7,8 +7,11 @@ import {
   CURL,
   HOLDERS,
   hostIsClean,
+  INSTALL,
+  isUpBeforeNetwork,
   lookupsAreJudged,
   nothingStartsLater,
+  property,
   recordCleanHost,
   requestsAreJudged,
   ufwIsOn,
@@ -16,7 +19,6 @@ import {
   verifies,
 } from './checks.js';
 
-const INSTALL = '/opt/node/bin/node /opt/package/dist/cli.js install --allow good.test';
 const POLICY = '/etc/agentguard/policy.yaml';
 const KEPT = '/var/lib/agentguard-kept';
 const NOTIFIED = '/var/log/agentguard/notified';
@@ -27,7 +29,6 @@ const TABLE_IS_LOADED = 'nft list table inet agentguard_egress >/dev/null 2>&1';
 const OWNED_IS_LOADED = 'nft list table inet agentguard_twin >/dev/null';
 const RUN_REMAINS = `{ getent passwd; getent group; nft list tables
   ls /home /sys/fs/cgroup/agentguard /var/lib/agentguard/profiles; } 2>/dev/null | grep 'run[-_]'`;
-const property = (unit, name) => `systemctl show --value --property ${name} ${unit}`;
 
 async function install(t, vm) {
   t.exits(await vm.asOperator(INSTALL), 0, 'an ordinary sudoer installs, and its verify passes');
@@ -86,7 +87,6 @@ async function memoryIsLimited(t, vm) {
 
 export const chapters = {
   async 'A Debian server with no agentguard'(t, vm) {
-    await vm.booted();
     await ufwIsOn(t, vm);
     t.exits(await vm.run("grep '^hosts:.* resolve ' /etc/nsswitch.conf"), 0, 'lookups go through systemd-resolved');
     await (await startSender(vm, 'open-sender'))();
@@ -311,12 +311,7 @@ export const chapters = {
     t.same(await vm.arrivals('late-sender'), [], 'a sender that runs through the shutdown delivers nothing');
     await unitsAreHealthy(t, vm);
     await ufwIsOn(t, vm);
-    const activeAt = async (unit) => Number(await vm.must(property(unit, 'ActiveEnterTimestampMonotonic')));
-    const times = [];
-    for (const unit of ['nftables', 'agentguard-firewall', 'network-pre.target']) times.push(await activeAt(unit));
-    const [flushed, loaded, network] = times;
-    const inOrder = flushed > 0 && flushed < loaded && loaded <= network;
-    t.ok(inOrder, 'the table is loaded after nftables.service and before network-pre.target', `${times}`);
+    await isUpBeforeNetwork(t, vm);
     t.exits(await vm.eventually('sandbox-exec true', 'op'), 0, 'the wrapper starts');
     t.exits(await vm.eventually('sandbox-exec --profile second true', 'op'), 0, 'in the second profile too');
     await memoryIsLimited(t, vm);

@@ -3,6 +3,18 @@ import { EVIL } from '../testbed/addresses.js';
 
 export const CURL = 'curl -fsS --max-time 20';
 
+export const INSTALL = '/opt/node/bin/node /opt/package/dist/cli.js install --allow good.test';
+export const property = (unit, name) => `systemctl show --value --property ${name} ${unit}`;
+
+export async function isUpBeforeNetwork(t, vm) {
+  const activeAt = async (unit) => Number(await vm.must(property(unit, 'ActiveEnterTimestampMonotonic')));
+  const times = [];
+  for (const unit of ['nftables', 'agentguard-firewall', 'network-pre.target']) times.push(await activeAt(unit));
+  const [flushed, loaded, network] = times;
+  const inOrder = flushed > 0 && flushed < loaded && loaded <= network;
+  t.ok(inOrder, 'the table is loaded after nftables.service and before network-pre.target', `${times}`);
+}
+
 export async function verifies(t, vm) {
   t.exits(await vm.asOperator('agentguard verify'), 0, 'verify passes');
 }

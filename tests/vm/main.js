@@ -1,6 +1,4 @@
 // Boots Debian 12 in QEMU and takes agentguard through its life under real systemd.
-import { execFileSync } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
 import { buildRelease } from '../testbed/released.js';
 import { chapters } from './chapters.js';
 import { Machine } from './machine.js';
@@ -8,19 +6,12 @@ import { Tally } from './tally.js';
 
 const FIRST_RELEASE = '128b0b9a5acc752c500635e9c2bfa1f10dc965ed';
 
-const script = (name, ...args) =>
-  execFileSync(`${import.meta.dirname}/${name}`, args, { encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] });
-
-// Not /tmp, which is often memory.
-const directory = mkdtempSync('/var/tmp/agentguard-vm-');
-process.on('exit', () => rmSync(directory, { recursive: true, force: true }));
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit(1));
 
 const t = new Tally();
 let vm;
 try {
-  script('disk.sh', script('base.sh').trim(), process.execPath, buildRelease(FIRST_RELEASE), directory);
-  vm = new Machine(directory);
+  vm = await Machine.start('debian-12-server', buildRelease(FIRST_RELEASE));
   for (const [title, chapter] of Object.entries(chapters)) {
     console.log(`${title} (at ${Math.round(process.uptime())} s)`);
     const failedBefore = t.failed;

@@ -1,7 +1,8 @@
 import fs from 'node:fs';
 import { codeOf } from '../problem.js';
 import { run } from '../programs/run.js';
-import { beside, exists, remove } from './files.js';
+import { beside, remove } from './files.js';
+import { removeUntrusted } from './remove-tree.js';
 
 /** Moves a file or a tree. Between file systems the copy is whole before it gets its name or the source goes. */
 export async function move(from: string, to: string): Promise<void> {
@@ -17,11 +18,6 @@ export async function move(from: string, to: string): Promise<void> {
     } finally {
       remove(draft);
     }
-    await removeUntrusted(from);
+    removeUntrusted(from);
   }
-}
-
-/** Deletes a tree that a sandbox filled: find copes with any depth, follows no link and enters no other file system. */
-export async function removeUntrusted(path: string): Promise<void> {
-  if (exists(path)) await run(['find', path, '-xdev', '-depth', '-delete'], { timeout: 0 });
 }

@@ -15,7 +15,7 @@ const MILLISECONDS_A_TURN = 1;
 const fileInfo = Buffer.alloc(128);
 
 /** The device number would miss a bind mount, and statx tells the mount only since Linux 5.8. */
-function mountOf(descriptor: number): string | undefined {
+export function mountOf(descriptor: number): string | undefined {
   const source = fs.openSync(`/proc/self/fdinfo/${descriptor}`, 'r');
   try {
     return /^mnt_id:\t(\d+)$/m.exec(fileInfo.toString('latin1', 0, fs.readSync(source, fileInfo)))?.[1];

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { Directory } from '../../host/files/directory.js';
 import { type Access, exists, setAccess } from '../../host/files/files.js';
-import { removeUntrusted } from '../../host/files/move.js';
+import { removeUntrusted } from '../../host/files/remove-tree.js';
 import { walkTree } from '../../host/files/walk-tree.js';
 import { setOwner } from '../../host/kernel/libc.js';
 import { keptPath, takeUp } from '../kept.js';

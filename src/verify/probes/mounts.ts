@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { Directory } from '../../host/files/directory.js';
 import { inspect, readText } from '../../host/files/files.js';
-import { removeUntrusted } from '../../host/files/move.js';
+import { removeUntrusted } from '../../host/files/remove-tree.js';
 import { paths } from '../../host/paths.js';
 import { REPAIR } from '../../host/problem.js';
 import { asUser, linesOf, start } from '../../host/programs/run.js';
@@ -72,7 +72,7 @@ export const mounts: Probe = {
         if (!obstacle) return await tryIn(`${top}/project`, profile, operator as Identity);
       } finally {
         root.close();
-        await removeUntrusted(top);
+        removeUntrusted(top);
       }
     }
     return leftOut(

@@ -1,0 +1,110 @@
+// Debian 13 in QEMU, with real systemd, AppArmor, ufw and systemd-resolved. Each test starts from what the one before left.
+import t from 'tap';
+import { quote } from '../testbed/shell.js';
+import {
+  hostIsClean,
+  INSTALL,
+  isUpBeforeNetwork,
+  lookupsAreJudged,
+  recordCleanHost,
+  requestsAreJudged,
+  unitsAreHealthy,
+} from '../vm/checks.js';
+import { Machine } from '../vm/machine.js';
+
+const OWN = '/usr/local/lib/agentguard/bwrap';
+const VIEW = '--unshare-user --unshare-pid --ro-bind / / --proc /proc cat /proc/self/attr/current';
+const LABEL = 'agentguard-view (unconfined)\n';
+const IS_LOADED = 'grep ^agentguard-view /sys/kernel/security/apparmor/profiles';
+const SYSCTLS = "sysctl --all --pattern 'userns|user_namespaces|apparmor'";
+
+const vm = await Machine.start('debian-13-server');
+t.teardown(() => vm.close());
+
+/** With the one check that the shared ones need beside tap's own. */
+const test = (title, work) =>
+  t.test(title, (t) => {
+    t.exits = ({ code, ...output }, wanted, name) => t.equal(code, wanted, name, output);
+    return work(t);
+  });
+
+async function hasView(t, launcher) {
+  const script = `ls -A /home/op; touch made; bwrap ${VIEW}`;
+  const { stdout, stderr } = await vm.asOperator(`cd project; ${launcher} sh -ec ${quote(script)}`);
+  t.same([stdout, stderr], [`project\n${LABEL}`, ''], 'the home is hidden, and a sandbox can be made inside the view');
+  t.equal(await vm.must('stat -c %U project/made; rm project/made', 'op'), 'op', 'the workspace is a mount');
+}
+
+let sysctls;
+
+test("a stand-in for Ubuntu's restriction denies the system's bubblewrap", async (t) => {
+  t.exits(await vm.asOperator(`bwrap ${VIEW}`), 0, 'it works before');
+  await vm.must('install -m 644 /opt/vm/restriction /etc/apparmor.d; apparmor_parser -r /etc/apparmor.d/restriction');
+  t.exits(await vm.asOperator(`bwrap ${VIEW}`), 1, 'and not after');
+  sysctls = await vm.must(SYSCTLS);
+  await recordCleanHost(vm);
+});
+
+test('ours still gives the view', async (t) => {
+  t.exits(await vm.asOperator(INSTALL), 0, 'the install and its verify pass');
+  t.exits(await vm.run(IS_LOADED), 0, 'the profile is loaded');
+  t.equal(await vm.must(SYSCTLS), sysctls, 'no sysctl has changed');
+  t.exits(await vm.asOperator(`bwrap ${VIEW}`), 1, "the system's bubblewrap is still denied");
+  t.exits(await vm.asOperator(`${OWN} ${VIEW}`), 126, 'and the operator cannot run ours');
+  await unitsAreHealthy(t, vm);
+  await requestsAreJudged(t, vm, 'installed');
+  await vm.must('mkdir project; agentguard workspace add project', 'op');
+  await hasView(t, 'sandbox-exec');
+});
+
+test('so it does to a run, for as long as that lasts', async (t) => {
+  const users = `getfacl -n ${OWN} 2>/dev/null | grep -c '^user:[0-9]'`;
+  await vm.must(
+    `cd project; setsid -f agentguard run -- sh -c 'bwrap ${VIEW} >label; sleep 600' >/dev/null 2>&1`,
+    'op',
+  );
+  t.equal((await vm.eventually('grep -s . project/label', 'op')).stdout, LABEL);
+  t.equal(await vm.must(users), '2');
+  await vm.must(`kill -KILL "$(grep -oP '"supervisor": "\\K\\d+' /var/lib/agentguard/profiles/run-*/run.json)"`);
+  t.exits(await vm.eventually('! ls -d /var/lib/agentguard/profiles/run-*'), 0, 'the daemon clears it after a kill');
+  t.equal(await vm.must(users), '1');
+});
+
+test('after a reboot the boundary is up before the network', async (t) => {
+  await vm.reboot();
+  await isUpBeforeNetwork(t, vm);
+  await unitsAreHealthy(t, vm);
+  t.exits(await vm.eventually('sandbox-exec true', 'op'), 0, 'the wrapper starts');
+  await requestsAreJudged(t, vm, 'rebooted');
+  await lookupsAreJudged(t, vm, 'rebooted');
+  await hasView(t, 'sandbox-exec');
+});
+
+test('and so it is with iptables, under the same hardened units', async (t) => {
+  await vm.must('for name in iptables ip6tables; do update-alternatives --set $name /usr/sbin/$name-legacy; done');
+  t.exits(await vm.asOperator(`${INSTALL} --firewall iptables`), 0, 'the install and its verify pass');
+  await vm.reboot();
+  await isUpBeforeNetwork(t, vm);
+  const jumps = "(iptables-legacy-save; ip6tables-legacy-save) | grep -c 'OUTPUT -j agentguard_egress'";
+  t.equal(await vm.must(jumps), '6', 'the unit has loaded the chains');
+  await vm.must('iptables -D OUTPUT -j agentguard_egress');
+  t.exits(await vm.eventually('sandbox-exec true', 'op'), 0, 'the wrapper starts');
+  t.equal(await vm.must(jumps), '6', 'the daemon puts a lost jump back');
+  await requestsAreJudged(t, vm, 'iptables');
+  await vm.must('for name in iptables ip6tables; do update-alternatives --auto $name; done; systemctl restart ufw');
+});
+
+test('the standalone rollback takes the profile away too', async (t) => {
+  t.exits(await vm.asOperator('/usr/local/lib/agentguard/rollback --purge && rm -r project'), 0, 'it succeeds');
+  t.exits(await vm.run(`${IS_LOADED} || find /var/cache/apparmor -name 'agentguard*' | grep .`), 1, 'it is unloaded');
+  t.exits(await vm.run('iptables-legacy-save | grep agentguard'), 1, 'no chain is left');
+  await hostIsClean(t, vm);
+});
+
+test('as does agentguard rollback', async (t) => {
+  t.exits(await vm.asOperator(INSTALL), 0, 'a new install passes');
+  t.exits(await vm.run(IS_LOADED), 0, 'with the profile');
+  t.exits(await vm.asOperator('agentguard rollback --purge'), 0, 'the rollback succeeds');
+  t.exits(await vm.run(IS_LOADED), 1, 'it is unloaded');
+  await hostIsClean(t, vm);
+});
