@@ -42,7 +42,6 @@ mainJob(t, host, {
         `touch ~/up; until [ -e ~/end ]; do echo leak >/dev/udp/${EVIL.v4}/7000; sleep 0.005; done`,
       );
       await host.until('test -e /var/lib/ai-sandbox/up');
-      await host.until('! ss -Htn state connected exclude time-wait | grep :80');
       await host.must('firewall-cmd --reload; touch /var/lib/ai-sandbox/end');
       await sending;
       t.equal(await host.world.forbiddenPackets(), 0);

@@ -3,9 +3,9 @@ import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { lstatSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 
-// sudo's own records of having been used, npm's, iptables' lock, the relay's totals, which it saves late, and the files that pass between the daemon and a launch.
+// sudo's own records of having been used, npm's, iptables' lock, Docker's namespaces, the relay's totals, which it saves late, and the files that pass between the daemon and a launch.
 const NOT_OURS =
-  /^\/(\.testbed|run\/sudo(-rs)?|run\/xtables\.lock|var\/lib\/sudo|root\/\.npm|var\/log\/agentguard\/\.?totals[\w.-]+|var\/lib\/agentguard\/profiles\/[\w-]+\/launches\/[^/]+)(\/|$)/;
+  /^\/(\.testbed|run\/sudo(-rs)?|run\/docker|run\/xtables\.lock|var\/lib\/sudo|root\/\.npm|var\/log\/agentguard\/\.?totals[\w.-]+|var\/lib\/agentguard\/profiles\/[\w-]+\/launches\/[^/]+)(\/|$)/;
 
 function signature(path) {
   const stats = lstatSync(path, { throwIfNoEntry: false });
