@@ -52,7 +52,8 @@ export class Tables {
   }
 
   private listen(): void {
-    if (this.isListening || installedIptables()) return;
+    // An install that goes over to iptables keeps the owned table until its end.
+    if (this.isListening || (installedIptables() && !exists(paths.ownedRuleset))) return;
     onTableEvents(
       ({ change, table }) => {
         if (!table.startsWith('agentguard_')) return;

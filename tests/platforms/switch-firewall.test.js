@@ -16,6 +16,8 @@ t.test('an install goes over to iptables and back under a running agent', async 
     await host.must('nft list tables inet | grep -c agentguard || :'),
     await host.must('(iptables-save; ip6tables-save) | grep -c "OUTPUT -j agentguard" || :'),
   ];
+  // Under systemd this install starts the daemon anew, since its unit changes.
+  await host.stop('keeper');
   await host.install('--firewall iptables');
   t.same(await rules(), ['0\n', '6\n']);
   t.not((await host.run("pgrep -f '^nft -i'")).code, 0);

@@ -24,7 +24,7 @@ t.teardown(() => vm.close());
 /** With the one check that the shared ones need beside tap's own. */
 const test = (title, work) =>
   t.test(title, (t) => {
-    t.exits = ({ code, ...output }, wanted, name) => t.equal(code, wanted, name, output);
+    t.exits = ({ code, stdout, stderr }, wanted, name) => t.ok(code === wanted, name, { code, stdout, stderr });
     return work(t);
   });
 
@@ -33,6 +33,15 @@ async function hasView(t, launcher) {
   const { stdout, stderr } = await vm.asOperator(`cd project; ${launcher} sh -ec ${quote(script)}`);
   t.same([stdout, stderr], [`project\n${LABEL}`, ''], 'the home is hidden, and a sandbox can be made inside the view');
   t.equal(await vm.must('stat -c %U project/made; rm project/made', 'op'), 'op', 'the workspace is a mount');
+}
+
+async function isClean(t) {
+  t.exits(
+    await vm.run(`${IS_LOADED} || find /var/cache/apparmor -name 'agentguard*' | grep .`),
+    1,
+    'no profile is left',
+  );
+  await hostIsClean(t, vm);
 }
 
 let sysctls;
@@ -80,31 +89,28 @@ test('after a reboot the boundary is up before the network', async (t) => {
   await hasView(t, 'sandbox-exec');
 });
 
-test('and so it is with iptables, under the same hardened units', async (t) => {
-  await vm.must('for name in iptables ip6tables; do update-alternatives --set $name /usr/sbin/$name-legacy; done');
+test('agentguard rollback takes the profile away too', async (t) => {
+  t.exits(await vm.asOperator('agentguard rollback --purge && rm -r project'), 0, 'it succeeds');
+  await isClean(t);
+});
+
+test('iptables works under the same hardened units, and through a reboot', async (t) => {
+  await vm.must(`for name in iptables ip6tables; do update-alternatives --set $name /usr/sbin/$name-legacy; done`);
   t.exits(await vm.asOperator(`${INSTALL} --firewall iptables`), 0, 'the install and its verify pass');
+  // Or ufw would load the kernel's modules for us.
+  await vm.must('for name in iptables ip6tables; do update-alternatives --auto $name; done');
   await vm.reboot();
   await isUpBeforeNetwork(t, vm);
   const jumps = "(iptables-legacy-save; ip6tables-legacy-save) | grep -c 'OUTPUT -j agentguard_egress'";
-  t.equal(await vm.must(jumps), '6', 'the unit has loaded the chains');
-  await vm.must('iptables -D OUTPUT -j agentguard_egress');
+  t.equal(await vm.must(jumps), '6', 'the chains are loaded');
   t.exits(await vm.eventually('sandbox-exec true', 'op'), 0, 'the wrapper starts');
-  t.equal(await vm.must(jumps), '6', 'the daemon puts a lost jump back');
+  await vm.must('iptables-legacy -D OUTPUT -j agentguard_egress');
   await requestsAreJudged(t, vm, 'iptables');
-  await vm.must('for name in iptables ip6tables; do update-alternatives --auto $name; done; systemctl restart ufw');
+  t.equal(await vm.must(jumps), '6', 'the daemon has put a lost jump back');
 });
 
-test('the standalone rollback takes the profile away too', async (t) => {
-  t.exits(await vm.asOperator('/usr/local/lib/agentguard/rollback --purge && rm -r project'), 0, 'it succeeds');
-  t.exits(await vm.run(`${IS_LOADED} || find /var/cache/apparmor -name 'agentguard*' | grep .`), 1, 'it is unloaded');
-  t.exits(await vm.run('iptables-legacy-save | grep agentguard'), 1, 'no chain is left');
-  await hostIsClean(t, vm);
-});
-
-test('as does agentguard rollback', async (t) => {
-  t.exits(await vm.asOperator(INSTALL), 0, 'a new install passes');
-  t.exits(await vm.run(IS_LOADED), 0, 'with the profile');
-  t.exits(await vm.asOperator('agentguard rollback --purge'), 0, 'the rollback succeeds');
-  t.exits(await vm.run(IS_LOADED), 1, 'it is unloaded');
-  await hostIsClean(t, vm);
+test('the standalone rollback takes both away', async (t) => {
+  t.exits(await vm.asOperator('/usr/local/lib/agentguard/rollback --purge'), 0, 'it succeeds');
+  t.exits(await vm.run('(iptables-legacy-save; ip6tables-legacy-save) | grep agentguard'), 1, 'no chain is left');
+  await isClean(t);
 });

@@ -14,6 +14,8 @@ const SECONDS_A_FILE = 600;
 const SECONDS_A_PLATFORM = 1200;
 /** These start first, so that no processor is left idle while the last file runs. */
 const LONGEST = ['crash', 'probes', 'package', 'rollback', 'upgrade', 'daemon', 'everyday', 'install', 'action'];
+/** An emulated machine needs both processors, or its services miss their own time limits. */
+const ALONE = 'tests/platforms/systemd-apparmor.test.js';
 const LONGEST_UNITS = ['tests/limits/files.test.ts', 'tests/host/run.test.ts', 'tests/trust/clients.test.ts'];
 
 const everyFile = () =>
@@ -23,7 +25,6 @@ const everyFile = () =>
     .sort();
 
 function rankOf(file) {
-  if (file === 'tests/platforms/systemd-apparmor.test.js') return -1;
   const rank = LONGEST.findIndex((name) => file === `tests/e2e/${name}.test.js`);
   return rank >= 0 ? rank : LONGEST.length + Number(!file.startsWith('tests/e2e/') && !LONGEST_UNITS.includes(file));
 }
@@ -74,5 +75,5 @@ t.setTimeout(0);
 for (const [index, file] of files.entries()) {
   const seconds = file.startsWith('tests/platforms/') ? SECONDS_A_PLATFORM : SECONDS_A_FILE;
   const env = { ...process.env, TAP_TIMEOUT: seconds };
-  t.spawn(process.execPath, commands[index], { env, timeout: seconds * 1000, buffered: true }, file);
+  t.spawn(process.execPath, commands[index], { env, timeout: seconds * 1000, buffered: file !== ALONE }, file);
 }

@@ -12,7 +12,7 @@ export async function isUpBeforeNetwork(t, vm) {
   for (const unit of ['nftables', 'agentguard-firewall', 'network-pre.target']) times.push(await activeAt(unit));
   const [flushed, loaded, network] = times;
   const inOrder = flushed > 0 && flushed < loaded && loaded <= network;
-  t.ok(inOrder, 'the table is loaded after nftables.service and before network-pre.target', `${times}`);
+  t.ok(inOrder, `the table is loaded after nftables.service and before network-pre.target: ${times}`);
 }
 
 export async function verifies(t, vm) {
