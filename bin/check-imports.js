@@ -5,6 +5,8 @@ import './script.js';
 
 const ORDER = [
   ['cli'],
+  ['start'],
+  ['agents'],
   ['daemon'],
   ['runs', 'snapshots'],
   ['install'],

@@ -82,6 +82,10 @@ export interface Policy extends Record<RuleList | AskList, Rule[]> {
   limits: Limits;
   rateLimits: { launchesPerHour?: number; hosts?: HostLimit[] };
   approvals: ApprovalSettings;
+  /** Patterns as in a .gitignore, for files in workspaces that read as empty, and that are read-only. */
+  hide: string[];
+  protect: string[];
+  devices: string[];
   presets: PresetName[];
   /** Empty until the presets have been expanded into the lists. */
   fromPresets: PresetEntry[];
@@ -104,6 +108,9 @@ export const EMPTY_POLICY: Policy = {
   limits: {},
   rateLimits: {},
   approvals: { timeout: 120, notify: [] },
+  hide: [],
+  protect: [],
+  devices: [],
   presets: [],
   fromPresets: [],
 };
@@ -122,6 +129,9 @@ const SETTINGS = [
   'rateLimits',
   'approvals',
   'logTo',
+  'hide',
+  'protect',
+  'devices',
 ] as const;
 
 /** The keys that no command edits, where they differ from an empty policy's. */

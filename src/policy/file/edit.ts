@@ -1,10 +1,11 @@
 import { type Document, isAlias, isNode, isScalar, isSeq, type Node, YAMLSeq } from 'yaml';
+import { parsePattern } from '../files.js';
 import type { AskList, RuleList } from '../policy.js';
 import { parsePresetName } from '../preset-name.js';
 import { parseRule } from '../rules/parse-rule.js';
 
 /** A list that commands edit. Its entries are given and compared as normalised text. */
-export type EditedList = RuleList | AskList | 'hostPorts' | 'presets';
+export type EditedList = RuleList | AskList | 'hostPorts' | 'presets' | 'hide' | 'protect';
 
 /** Changes the lists of a valid policy and keeps the operator's comments. */
 export class PolicyEditor {
@@ -45,6 +46,11 @@ export class PolicyEditor {
     return [...removed];
   }
 
+  /** Sets one of the other keys, to a value as the file would have it. */
+  set(key: string, value: unknown): void {
+    this.document.set(key, value);
+  }
+
   toString(): string {
     return this.document.toString({ lineWidth: 0, flowCollectionPadding: false });
   }
@@ -62,6 +68,7 @@ export class PolicyEditor {
     const node = this.resolved(item);
     const written = String(isScalar(node) ? node.value : node);
     if (list === 'presets') return parsePresetName(written);
+    if (list === 'hide' || list === 'protect') return parsePattern(written);
     return list === 'hostPorts' ? written : parseRule(written).text;
   }
 

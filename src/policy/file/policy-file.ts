@@ -2,6 +2,7 @@ import type { Document } from 'yaml';
 import { MAX_FILE, MAX_TOKENS } from '../bounds.js';
 import { decode } from '../decode.js';
 import { FileProblem } from '../faults.js';
+import { parseDevice, parsePattern } from '../files.js';
 import { readNameServer } from '../name-server.js';
 import { readApprovals, readRateLimits, type WrittenPacing } from '../pacing.js';
 import {
@@ -26,6 +27,9 @@ interface Written extends WrittenPacing, Partial<Record<RuleList | AskList, stri
   default?: Verdict;
   presets?: string[] | null;
   transparent?: boolean;
+  hide?: string[] | null;
+  protect?: string[] | null;
+  devices?: string[] | null;
   logTo?: Policy['logTo'];
   hostPorts?: number[] | null;
   dnsServers?: string[] | null;
@@ -101,6 +105,9 @@ function policyOf(source: Source, written: Written, file: string): Policy {
     limits: readLimits(reader, written),
     rateLimits: readRateLimits(reader, written),
     approvals: readApprovals(reader, written),
+    hide: reader.list(['hide'], written.hide, parsePattern),
+    protect: reader.list(['protect'], written.protect, parsePattern),
+    devices: reader.list(['devices'], written.devices, parseDevice),
     presets: reader.list(['presets'], written.presets, parsePresetName),
     fromPresets: [],
   };

@@ -81,6 +81,9 @@ export const policySchema = {
         bypass: rules('Hosts that the relay reaches directly.'),
       },
     },
+    hide: rules('Files in workspaces that read as empty and cannot be written, by patterns as in a .gitignore.'),
+    protect: rules('Files in workspaces that are read-only, by patterns as in a .gitignore.'),
+    devices: rules('Character devices that the sandbox may use, or directories of them, such as /dev/dri.'),
     logTo: { description: 'Where decisions go besides the log file.', enum: COLLECTORS },
     limits: {
       description: "What the profile's commands may use together, and how long each may last.",
