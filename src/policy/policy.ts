@@ -17,6 +17,7 @@ export const PRESET_NAMES = [
   'codex',
   'copilot',
   'gemini',
+  'opencode',
   'github',
   'npm',
   'apt',
