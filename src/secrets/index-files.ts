@@ -1,20 +1,19 @@
 // What is known of a profile's secrets outside the relay. Root derives it from the stored ones.
 import { readText } from '../host/files/files.js';
 import { profilePaths } from '../host/paths.js';
-import { type PublicSecret, SECRET_VERSION, type Secret } from './secret.js';
+import { type LentSecret, type PublicSecret, SECRET_VERSION, type Secret } from './secret.js';
 
-const publicPart = ({ name, hosts, headers, inUrl, gitUser, oauth, placeholder, updated }: Secret): PublicSecret => ({
-  name,
-  hosts,
-  headers,
-  inUrl,
-  gitUser,
-  oauth,
-  placeholder,
-  updated,
-});
+function publicPart(secret: PublicSecret): PublicSecret {
+  const { name, hosts, headers, inUrl, gitUser, oauth, placeholder, updated, lender } = secret;
+  return { name, hosts, headers, inUrl, gitUser, oauth, placeholder, updated, lender };
+}
 
-export function indexFiles(profile: string, secrets: Secret[]): { path: string; content: string }[] {
+/** A plain launch gets no placeholder of a lent secret: the `start` that lends it passes that on. */
+export function indexFiles(
+  profile: string,
+  secrets: Secret[],
+  lent: LentSecret[] = [],
+): { path: string; content: string }[] {
   const { secretIndex, placeholders } = profilePaths(profile);
   const lines = secrets
     .filter(({ hosts }) => hosts.length > 0)
@@ -22,7 +21,7 @@ export function indexFiles(profile: string, secrets: Secret[]): { path: string; 
   return [
     {
       path: secretIndex,
-      content: `${JSON.stringify({ version: SECRET_VERSION, secrets: secrets.map(publicPart) })}\n`,
+      content: `${JSON.stringify({ version: SECRET_VERSION, secrets: [...secrets, ...lent].map(publicPart) })}\n`,
     },
     { path: placeholders, content: lines.join('') },
   ];

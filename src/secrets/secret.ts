@@ -26,6 +26,15 @@ export interface PublicSecret extends SecretUse {
   placeholder: string;
   /** When the value was set. Tokens that came from an earlier value do not count. */
   updated: string;
+  /** Set for a lent secret. */
+  lender?: number;
+}
+
+/** It has no value on disk: the relay asks a running `agentguard start` for it. */
+export interface LentSecret extends PublicSecret {
+  version: typeof SECRET_VERSION;
+  /** The UID of the one operator who may lend it. */
+  lender: number;
 }
 
 /** One file, so that a value is never seen with the hosts of another. */

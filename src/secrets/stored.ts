@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { listDirectory } from '../host/files/files.js';
-import { SECRET_VERSION, type Secret, secretFile } from './secret.js';
+import { type LentSecret, SECRET_VERSION, type Secret, secretFile } from './secret.js';
 
 /** The directory is the relay's, so root follows no link in it and waits on no pipe. */
 const CAREFULLY = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK;
@@ -15,19 +15,23 @@ export function readStored<T>(path: string): T | undefined {
   }
 }
 
-const isWhole = (name: string, secret: Secret | undefined): secret is Secret =>
+const isWhole = (name: string, secret: Secret | LentSecret | undefined): secret is Secret | LentSecret =>
   secret?.name === name &&
-  typeof secret.value === 'string' &&
+  ('value' in secret ? typeof secret.value === 'string' : Number.isInteger(secret.lender)) &&
   /^[\w-]+$/.test(secret.placeholder) &&
   [secret.hosts, secret.headers].every(Array.isArray);
 
-export function readSecrets(directory: string): { secrets: Secret[]; unreadable: string[] } {
+export function readSecrets(directory: string): { secrets: Secret[]; lent: LentSecret[]; unreadable: string[] } {
   const names = listDirectory(directory).flatMap((file) => /^(\w+)\.json$/.exec(file)?.[1] ?? []);
-  const secrets = names.sort().flatMap((name) => {
-    const secret = readStored<Secret>(secretFile(directory, name));
+  const whole = names.sort().flatMap((name) => {
+    const secret = readStored<Secret | LentSecret>(secretFile(directory, name));
     return isWhole(name, secret) ? [secret] : [];
   });
-  return { secrets, unreadable: names.filter((name) => !secrets.some((secret) => secret.name === name)) };
+  return {
+    secrets: whole.filter((secret): secret is Secret => 'value' in secret),
+    lent: whole.filter((secret): secret is LentSecret => !('value' in secret)),
+    unreadable: names.filter((name) => !whole.some((secret) => secret.name === name)),
+  };
 }
 
 /** Every value in a directory of secrets, OAuth tokens included, for keeping them out of a log. */

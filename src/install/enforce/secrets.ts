@@ -6,6 +6,7 @@ import { Problem, REPAIR } from '../../host/problem.js';
 import type { Site } from '../../host/site.js';
 import { indexFiles } from '../../secrets/index-files.js';
 import {
+  type LentSecret,
   PLACEHOLDER_PREFIX,
   SECRET_VERSION,
   type Secret,
@@ -19,10 +20,13 @@ import { store } from './enforce.js';
 import { tellRelay } from './tell-relay.js';
 
 export type NewSecret = SecretUse & Pick<Secret, 'value' | 'clientSecret'>;
+type NewLentSecret = SecretUse & Pick<LentSecret, 'lender'>;
 
 /** The public files that follow from the secrets in a directory. */
-export const secretIndexFiles = (profile: string, directory = profilePaths(profile).secrets): FileSpec[] =>
-  indexFiles(profile, readSecrets(directory).secrets).map((file) => ({ ...file, access: rootOwned(0o644) }));
+export function secretIndexFiles(profile: string, directory = profilePaths(profile).secrets): FileSpec[] {
+  const { secrets, lent } = readSecrets(directory);
+  return indexFiles(profile, secrets, lent).map((file) => ({ ...file, access: rootOwned(0o644) }));
+}
 
 function directoryOf(profile: string): string {
   const { secrets } = profilePaths(profile);
@@ -34,16 +38,22 @@ function directoryOf(profile: string): string {
 const publish = (profile: string): Promise<boolean> =>
   tellRelay(profile).finally(() => store(secretIndexFiles(profile)));
 
-export const storedSecret = (
-  wanted: NewSecret,
+export const storedSecret = <T extends SecretUse>(
+  wanted: T,
   placeholder: string = PLACEHOLDER_PREFIX + randomBytes(16).toString('hex'),
-): Secret => ({ version: SECRET_VERSION, ...wanted, placeholder, updated: new Date().toISOString() });
+): T & Pick<Secret, 'version' | 'placeholder' | 'updated'> => ({
+  version: SECRET_VERSION,
+  ...wanted,
+  placeholder,
+  updated: new Date().toISOString(),
+});
 
 /** Says whether a relay was there to take it up. The caller holds the lock. */
-export function setSecret({ relay }: Site, profile: string, wanted: NewSecret): Promise<boolean> {
+export function setSecret({ relay }: Site, profile: string, wanted: NewSecret | NewLentSecret): Promise<boolean> {
   const directory = directoryOf(profile);
+  const { secrets, lent } = readSecrets(directory);
   // An agent that is running has the placeholder of the earlier value.
-  const earlier = readSecrets(directory).secrets.find(({ name }) => name === wanted.name);
+  const earlier = [...secrets, ...lent].find(({ name }) => name === wanted.name);
   const secret = storedSecret(wanted, earlier?.placeholder);
   writeAtomically(secretFile(directory, wanted.name), JSON.stringify(secret), {
     mode: 0o600,
@@ -53,6 +63,10 @@ export function setSecret({ relay }: Site, profile: string, wanted: NewSecret): 
   remove(tokenFile(directory, wanted.name));
   return publish(profile);
 }
+
+/** Lets the operator with that UID lend a value for these hosts. The caller holds the lock. */
+export const storeLent = (site: Site, profile: string, uid: number, use: SecretUse): Promise<boolean> =>
+  setSecret(site, profile, { name: use.name, hosts: use.hosts, headers: use.headers, inUrl: use.inUrl, lender: uid });
 
 export async function removeSecret(profile: string, name: string): Promise<void> {
   const directory = directoryOf(profile);

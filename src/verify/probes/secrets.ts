@@ -11,7 +11,7 @@ export const secrets: Probe = {
   fix: `${REPAIR}. Then set each secret again.`,
   run({ site: { relay }, profile }): Finding {
     const directory = profilePaths(profile.name).secrets;
-    const { secrets: stored, unreadable } = readSecrets(directory);
+    const { secrets: stored, lent, unreadable } = readSecrets(directory);
     const wanted = [
       { path: paths.secrets, access: rootOwned(0o700) },
       { path: directory, access: { ...relay, mode: 0o700 } },
@@ -23,7 +23,7 @@ export const secrets: Probe = {
         return stats && hasAccess(stats, access) ? [] : `${path} is missing, or has another owner or mode`;
       }),
       ...unreadable.map((name) => `the secret ${name} is damaged`),
-      ...indexFiles(profile.name, stored).flatMap(({ path, content }) =>
+      ...indexFiles(profile.name, stored, lent).flatMap(({ path, content }) =>
         readText(path) === content ? [] : `${path} is out of date`,
       ),
     ];
