@@ -1,43 +1,32 @@
-import type { PresetName } from '../policy/policy.js';
-import type { SecretUse } from '../secrets/secret.js';
+import { basename } from 'node:path';
+import type { Agent } from './agent.js';
+import type { Brought, BroughtFile, Operator } from './brought.js';
+import { claude } from './known/claude.js';
+import { codex } from './known/codex.js';
+import { copilot } from './known/copilot.js';
+import { gemini } from './known/gemini.js';
+import { opencode } from './known/opencode.js';
 
-export interface Operator {
-  home: string;
-  /** Where the agent is started. */
-  directory: string;
-  environment: NodeJS.ProcessEnv;
-}
+export type { Brought, BroughtFile, Operator };
 
-export interface BroughtFile {
-  /** Relative to the home. */
-  path: string;
-  content: string;
-  /** Written at every launch, and not only when its content has changed. */
-  always?: boolean;
-}
-
-/** What an agent takes from its operator into the sandbox. Placeholders are given by the names of their secrets. */
-export interface Brought {
-  title: string;
-  presets: PresetName[];
-  /** Further rules. They never come from the project. */
-  allow: string[];
-  secrets: SecretUse[];
-  /** Which sign-in or key is used. */
-  signIn: string | undefined;
-  remarks: string[];
-  /** To be mounted read-only. */
-  directories: string[];
-  files(placeholders: Record<string, string>): BroughtFile[];
-  variables(placeholders: Record<string, string>): Record<string, string>;
-  /** Resolves once the relay can ask for values, and gives the function that ends it. */
-  lend(profile: string): Promise<() => Promise<void>>;
-}
+const AGENTS = [claude, codex, gemini, copilot, opencode];
 
 /** The variables from which a known agent takes a key. */
-export const KEY_VARIABLES: string[] = [];
+export const KEY_VARIABLES: string[] = [
+  ...new Set(
+    AGENTS.flatMap(({ credentials }) => credentials.flatMap((one) => ('variable' in one ? one.variable : []))),
+  ),
+];
+
+function agentOf([program = '', ...args]: string[]): Agent | undefined {
+  if (!['npx', 'bunx'].includes(basename(program))) return AGENTS.find(({ command }) => command === basename(program));
+  const name = args.find((word) => !word.startsWith('-'))?.replace(/(?<=.)@[\w.^~-]*$/, '');
+  return AGENTS.find(({ npmPackage }) => npmPackage === name);
+}
 
 /** Undefined where the command is no known agent. */
-export async function bringAgent(_command: string[], _operator: Operator): Promise<Brought | undefined> {
-  return undefined;
+export async function bringAgent(command: string[], operator: Operator): Promise<Brought | undefined> {
+  const agent = agentOf(command);
+  // Loaded here, so that any other command starts without the parsers.
+  return agent && (await import('./gather.js')).gather(agent, operator);
 }

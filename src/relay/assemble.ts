@@ -7,9 +7,10 @@ import type { LivePolicy } from './admit/live-policy.js';
 import { Notifier } from './admit/notifier.js';
 import { ledgerOf, RateLedger } from './admit/rate-ledger.js';
 import { Rates } from './admit/rates.js';
+import { Lenders } from './control/lenders.js';
 import type { NameServers } from './dns/upstream.js';
 import { Leaves } from './inspect/leaves.js';
-import { postForm } from './inspect/token-request.js';
+import { requestToken } from './inspect/token-request.js';
 import { auditLogOf, DecisionLog, type Log } from './log/decision-log.js';
 import { scrubbed } from './log/scrubbed.js';
 import type { Relay } from './relay.js';
@@ -30,8 +31,15 @@ export function assemble(profile: string, policy: LivePolicy, nameServers: NameS
     const address = policy.trialAddress(name);
     return address ? [address] : (nameServers.lookUp() ?? systemLookUp)(name);
   });
-  const vault: Vault = new Vault(run?.base ? [SECRETS, INHERITED_SECRETS] : [SECRETS], (url, form) =>
-    postForm(gate, upstream, url, form),
+  const vault: Vault = new Vault(
+    run?.base ? [SECRETS, INHERITED_SECRETS] : [SECRETS],
+    (url, form) => requestToken(gate, upstream, { url, type: 'application/x-www-form-urlencoded', body: `${form}` }),
+    (secret) => lenders.borrow(secret),
+  );
+  const lenders: Lenders = new Lenders(
+    profile,
+    () => vault.lent,
+    (request) => requestToken(gate, upstream, request),
   );
   const notifier = new Notifier(() => policy.settings.approvals.notify);
   const approvals = new Approvals(profile, policy, (waiting) => notifier.tell(waiting));
@@ -61,14 +69,16 @@ export function assemble(profile: string, policy: LivePolicy, nameServers: NameS
     dialler,
     upstream,
     vault,
+    lenders,
     leaves,
     audit: new DecisionLog(auditLogOf(files.log), profile),
   };
 }
 
 /** Takes up the stored policy, secrets and CA. */
-export function reload({ gate, vault, leaves, upstream }: Relay): void {
+export function reload({ gate, vault, lenders, leaves, upstream }: Relay): void {
   vault.reload();
+  lenders.listenIfNeeded();
   leaves.forget();
   upstream.forget();
   gate.reload();

@@ -65,7 +65,11 @@ async function serve(profile: string): Promise<void> {
     },
     logRefusals: (listings) => logRefusals(listings, refusals, policy.spans),
   };
-  await once(createControlServer(policy, controls).listen(files.control), 'listening');
+  // Lenders pass through the directory, so this socket's own mode must keep everyone but root out, from the first.
+  const umask = process.umask(0o177);
+  const control = createControlServer(policy, controls).listen(files.control);
+  process.umask(umask);
+  await once(control, 'listening');
   // A change that was stored while there was no socket to announce it on.
   reload(relay);
 }

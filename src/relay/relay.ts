@@ -2,6 +2,7 @@ import type { Vault } from '../secrets/vault.js';
 import type { Approvals } from './admit/approvals.js';
 import type { Gate } from './admit/gate.js';
 import type { LivePolicy } from './admit/live-policy.js';
+import type { Lenders } from './control/lenders.js';
 import type { Leaves } from './inspect/leaves.js';
 import type { Dialler } from './upstream/dialler.js';
 import type { Upstream } from './upstream/pool.js';
@@ -14,6 +15,7 @@ export interface Relay {
   dialler: Dialler;
   upstream: Upstream;
   vault: Vault;
+  lenders: Lenders;
   leaves: Leaves;
   audit: { write(entry: object): boolean };
 }

@@ -35,6 +35,31 @@ function fieldsOf(text: string): Record<string, unknown> {
   }
 }
 
+interface Granted {
+  accessToken: string;
+  refreshToken: string | undefined;
+  idToken: string | undefined;
+  /** In milliseconds. */
+  lifetime: number;
+}
+
+export function readTokenReply({ status, text }: Awaited<ReturnType<PostForm>>): Granted {
+  const fields = fieldsOf(text);
+  const accessToken = status === 200 ? tokenIn(fields.access_token) : undefined;
+  if (!accessToken) {
+    // Only the standard's own codes are repeated: the rest of the answer may hold a token.
+    const code = /^(invalid|unauthorized|unsupported)_[a-z_]{1,20}$/.exec(`${fields.error}`)?.[0];
+    throw new Error(`its token URL answered ${status} with ${code ?? 'no access token'}`);
+  }
+  const seconds = Number(fields.expires_in);
+  return {
+    accessToken,
+    refreshToken: tokenIn(fields.refresh_token),
+    idToken: tokenIn(fields.id_token),
+    lifetime: 1000 * (seconds > 0 && Number.isFinite(seconds) ? seconds : USUAL_SECONDS),
+  };
+}
+
 /** Turns a secret that is a refresh token into access tokens. */
 export class TokenSource {
   private tokens: Tokens;
@@ -110,20 +135,13 @@ export class TokenSource {
 
   private async refresh(): Promise<void> {
     const asked = Date.now();
-    const { status, text } = await this.post(this.secret.oauth.tokenUrl, this.form());
-    const fields = fieldsOf(text);
-    const accessToken = status === 200 ? tokenIn(fields.access_token) : undefined;
-    if (!accessToken) {
-      // Only the standard's own codes are repeated: the rest of the answer may hold a token.
-      const code = /^(invalid|unauthorized|unsupported)_[a-z_]{1,20}$/.exec(`${fields.error}`)?.[0];
-      throw new Error(`its token URL answered ${status} with ${code ?? 'no access token'}`);
-    }
-    const seconds = Number(fields.expires_in);
-    const lifetime = 1000 * (seconds > 0 && Number.isFinite(seconds) ? seconds : USUAL_SECONDS);
+    const { accessToken, refreshToken, lifetime } = readTokenReply(
+      await this.post(this.secret.oauth.tokenUrl, this.form()),
+    );
     this.take({
       ...this.tokens,
       accessToken,
-      refreshToken: tokenIn(fields.refresh_token) ?? this.tokens.refreshToken,
+      refreshToken: refreshToken ?? this.tokens.refreshToken,
       asked,
       refreshAt: asked + lifetime - Math.min(lifetime / 5, MOST_AHEAD),
       expiresAt: asked + lifetime,

@@ -64,6 +64,14 @@ export function parseTokenUrl(text: string): string {
   );
 }
 
+/** Whether a value that comes from a program, and not from the keyboard, can be sent in a header and masked. */
+export const isKey = (value: unknown): value is string =>
+  typeof value === 'string' &&
+  value.length >= MIN_VALUE &&
+  value.length <= MAX_VALUE &&
+  /^[!-~]+$/.test(value) &&
+  !value.includes(PLACEHOLDER_PREFIX);
+
 /** Without the line end that echo or an editor adds. */
 export function parseValue(bytes: Uint8Array, kind: 'key' | 'login'): string {
   const { text } = decode(bytes);

@@ -10,7 +10,7 @@ import { exampleOf } from '../../policy/rules/rule.js';
 import { readEnforced } from '../../relay/settings.js';
 import { listSecrets } from '../../secrets/index-files.js';
 import { parseHeaderName, parseSecretHost, parseSecretName, parseTokenUrl, parseValue } from '../../secrets/parse.js';
-import type { SecretUse } from '../../secrets/secret.js';
+import type { PublicSecret, SecretUse } from '../../secrets/secret.js';
 import { collect, withExamples } from '../command.js';
 import { askHidden } from '../hidden-prompt.js';
 import { readInput } from '../input.js';
@@ -100,7 +100,7 @@ async function set(name: string, options: Options): Promise<void> {
   warnOfDenied(profile, use);
 }
 
-function usesOf({ hosts, headers, inUrl, gitUser, oauth }: SecretUse): string[] {
+function usesOf({ hosts, headers, inUrl, gitUser, oauth, lender }: PublicSecret): string[] {
   if (hosts.length === 0) return ['proxy login'];
   return [
     ['credential headers'],
@@ -108,6 +108,7 @@ function usesOf({ hosts, headers, inUrl, gitUser, oauth }: SecretUse): string[] 
     inUrl ? ['URL'] : [],
     gitUser ? ['git'] : [],
     oauth ? [`OAuth at ${oauth.tokenUrl}`] : [],
+    lender === undefined ? [] : [`lent by UID ${lender}`],
   ].flat();
 }
 

@@ -65,7 +65,7 @@ function relayTasks(profile: Profile, context: Context, program: Step): Task[] {
     ...secretIndexFiles(profile.name, exists(files.secrets) ? files.secrets : keptPath(`secrets-${profile.name}`)).map(
       (spec) => changingFile(spec),
     ),
-    innerDirectory(files.runtime, { mode: 0o700, uid: site.relay.uid, gid: site.relay.gid }),
+    innerDirectory(files.runtime, { mode: 0o711, uid: site.relay.uid, gid: site.relay.gid }),
     ...service({ name: relayService(profile.name), uses: [...program.tasks, settings], isReady }, context),
   ];
 }

@@ -1,5 +1,6 @@
 import { messageOf } from '../../host/problem.js';
 import type { Target } from '../../policy/rules/target.js';
+import { NotLent } from '../../secrets/loan.js';
 import { callsFor, type Head, mentions, swap } from '../../secrets/swap.js';
 import type { Held, Vault } from '../../secrets/vault.js';
 import { Refusal } from '../admit/refusal.js';
@@ -49,12 +50,9 @@ export class Injection {
       try {
         head = swap(head, held.secret, await held.value());
       } catch (error) {
-        const cause = this.vault.masks.scrub(messageOf(error));
-        return new Refusal(
-          502,
-          'refresh-failed',
-          `the secret ${name} could not be refreshed: ${cause.replace(/\.$/, '')}.`,
-        );
+        const cause = this.vault.masks.scrub(messageOf(error)).replace(/\.$/, '');
+        if (error instanceof NotLent) return new Refusal(502, 'not-lent', `the secret ${name} has no value: ${cause}.`);
+        return new Refusal(502, 'refresh-failed', `the secret ${name} could not be refreshed: ${cause}.`);
       }
     }
     return { ...call, url: head.path, headers: head.headers };

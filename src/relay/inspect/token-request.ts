@@ -1,8 +1,8 @@
 import { codeOf, messageOf } from '../../host/problem.js';
 import { parseAuthority } from '../../policy/rules/target.js';
-import type { PostForm } from '../../secrets/oauth.js';
 import type { Gate } from '../admit/gate.js';
 import { isRefusal } from '../admit/refusal.js';
+import type { TokenReply, TokenRequest } from '../control/lend-channel.js';
 import { type Call, isWhole, type Reply } from '../http/message.js';
 import { ignore } from '../upstream/pipe.js';
 import type { Upstream } from '../upstream/pool.js';
@@ -20,25 +20,15 @@ async function textOf({ body }: Reply): Promise<string> {
   return text;
 }
 
-export async function postForm(
-  gate: Gate,
-  upstream: Upstream,
-  ...[url, form]: Parameters<PostForm>
-): ReturnType<PostForm> {
-  const { host, pathname, search } = new URL(url);
+export async function requestToken(gate: Gate, upstream: Upstream, request: TokenRequest): Promise<TokenReply> {
+  const { host, pathname, search } = new URL(request.url);
   const target = parseAuthority(host, 443);
   if (!target) throw new Error('its token URL names no host');
+  if (!/^[\w/-]+$/.test(request.type)) throw new Error('its token request has no media type');
   const permit = await gate.admitRefresh(target);
   if (isRefusal(permit)) throw new Error(permit.text);
-  const headers = [
-    'Content-Type',
-    'application/x-www-form-urlencoded',
-    'Accept',
-    'application/json',
-    'User-Agent',
-    'agentguard',
-  ];
-  const body = Buffer.from(`${form}`);
+  const headers = ['Content-Type', request.type, 'Accept', 'application/json', 'User-Agent', 'agentguard'];
+  const body = Buffer.from(request.body);
   const call: Call = {
     method: 'POST',
     url: pathname + search,
