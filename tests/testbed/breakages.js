@@ -54,7 +54,7 @@ export const BREAKAGES = [
   },
   {
     code: 'terminal',
-    script: "sed -i 's/ use_pty,/ !use_pty,/; s/!pam_session/pam_session/' /etc/sudoers.d/50-agentguard",
+    script: "sed -i 's/ use_pty,/ !use_pty,/; s/!pam_session/pam_session/' /etc/sudoers.d/5?-agentguard*",
   },
   { code: 'lifetime', script: patchDaemon('s|"--die-with-parent",||; s|this.endProcesses()|0|'), stopAfter: 'keeper' },
   { code: 'keeper', script: ': only the owned table is gone' },
