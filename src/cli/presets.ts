@@ -41,12 +41,16 @@ const writableWorkspaces = (): string[] =>
     .flatMap(({ path, readOnly }) => (readOnly ? [] : path));
 
 /** Asks the package managers among these presets for their indexes. Best before sudo, which drops PATH and the rest. */
-export async function askClients(presets: PresetName[], operators: string[]): Promise<Clients> {
+export async function askClients(
+  presets: PresetName[],
+  operators: string[],
+  projects: string[] = [],
+): Promise<Clients> {
   const wanted = presets.filter(isIndexPreset);
   if (wanted.length === 0) return {};
   // On demand, for the TOML and XML parsers that come with it.
   const { discover } = await import('../presets/discover.js');
-  const writable = writableWorkspaces();
+  const writable = [...writableWorkspaces(), ...projects];
   const asker = isRoot() ? askerFor(await ownerOfSettings(operators), writable) : callersAsker(homedir(), writable);
   const resolver = new Resolver(systemLookUp);
   const found = wanted.map(async (preset) => {

@@ -16,6 +16,7 @@ import { addRuleCommands } from './commands/rules.js';
 import { addRun } from './commands/run.js';
 import { addSecret } from './commands/secret.js';
 import { addSnapshot } from './commands/snapshot.js';
+import { addStart } from './commands/start.js';
 import { addStatus } from './commands/status.js';
 import { addSync } from './commands/sync.js';
 import { addVerify } from './commands/verify.js';
@@ -40,6 +41,7 @@ export function createProgram(): Command {
         ),
     });
   for (const add of [
+    addStart,
     addInstall,
     addVerify,
     addStatus,
@@ -62,6 +64,7 @@ export function createProgram(): Command {
     add(program);
   return withExamples(
     program,
+    'agentguard start claude',
     'agentguard install --allow github.com',
     'sandbox-exec curl -I https://github.com',
     'agentguard verify',

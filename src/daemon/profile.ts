@@ -46,6 +46,8 @@ export class ServedProfile implements Owner {
   private readonly launches = new Map<string, Launch>();
   /** By their keys, the sudos of launches that are being admitted or were refused. */
   private readonly others = new Map<string, number>();
+  /** Those that are ready, and whose trees are still being looked through. */
+  private readonly waiting = new WeakSet<Launch>();
   readonly workspaces: ProfileWorkspaces;
   private readonly queue = new AdmissionQueue();
   private readonly refusals: RefusalCollector;
@@ -58,7 +60,7 @@ export class ServedProfile implements Owner {
     private readonly tables: Tables,
   ) {
     const { name, sandbox, run } = settings;
-    this.workspaces = new ProfileWorkspaces(sandbox);
+    this.workspaces = new ProfileWorkspaces(sandbox, () => this.isBusy);
     this.refusals = new RefusalCollector(settings, run !== undefined && !exists(profilePaths(name).launches));
     endEarlierServer(name);
     this.inbox = new Inbox(name, sandbox.gid, (message) => this.hear(message));
@@ -132,6 +134,13 @@ export class ServedProfile implements Owner {
     if (word === 'launch') return launch || this.others.has(key) ? 'known' : this.begin(key, STARTING_LOOKS);
     if (!launch) return 'known';
     this.queue.leave(key);
+    const { finding } = launch.mounts.fileRules;
+    if (word === 'ready' && finding) {
+      if (this.waiting.has(launch)) return 'false';
+      this.waiting.add(launch);
+      attempt('start a launch', () => finding.then(() => launch.ready()));
+      return 'acted';
+    }
     return (word === 'ready' ? launch.ready() : launch.report()) ? 'acted' : 'false';
   }
 

@@ -55,6 +55,9 @@ export interface ProfilePaths {
   /** For the daemon, which serves the profile for as long as this is there. */
   viewSettings: string;
   limits: string;
+  /** `hide`, `protect` and `devices`, and the files that have been hidden. */
+  fileRules: string;
+  hiddenFiles: string;
   /** Only a run has this: see run-records.ts. */
   run: string;
   /** Where a run that builds a snapshot collects it. No snapshot has such a name. */
@@ -92,6 +95,8 @@ export function profilePaths(profile: string): ProfilePaths {
     launchSettings: `${state}/launch.conf`,
     viewSettings: `${state}/launch.json`,
     limits: `${state}/limits`,
+    fileRules: `${state}/file-rules.json`,
+    hiddenFiles: `${state}/hidden-files.json`,
     run: `${state}/run.json`,
     snapshotDraft: `${paths.snapshots}/.${profile}`,
     launches: `${state}/launches`,

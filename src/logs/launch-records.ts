@@ -22,6 +22,8 @@ export interface HeldTree {
   record?: string;
   /** It is the repository of a linked worktree, and not a workspace itself. */
   isRepository?: boolean;
+  /** It is a toolchain or settings that `agentguard start` brought along. */
+  isBrought?: boolean;
 }
 
 export interface LaunchRecord {

@@ -20,11 +20,13 @@ export function parsePattern(written: string): string {
 const FORBIDDEN_DEVICES =
   /^\/dev\/(k?mem|port|kmsg|console|tty\d*|pts|ptmx|vcs\w*|vsock|vhost-\w+|uinput|shm|fd|std\w+)(\/|$)/;
 
+export const isForbiddenDevice = (path: string): boolean => FORBIDDEN_DEVICES.test(path);
+
 export function parseDevice(written: string): string {
   const path = normalize(written).replace(/\/$/, '');
   if (!/^\/dev\/[\w./:+-]+$/.test(path))
     throw new RuleProblem(written, 'is not a path under /dev', 'Write it as in /dev/dri or /dev/nvidia0.');
-  if (FORBIDDEN_DEVICES.test(path))
+  if (isForbiddenDevice(path))
     throw new RuleProblem(written, 'would lead out of the sandbox', 'Take it out of devices.');
   return path;
 }

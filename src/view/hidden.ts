@@ -6,7 +6,18 @@ import { isWithin, paths } from '../host/paths.js';
 import { isInert, template } from '../host/templates.js';
 
 // Homes, other disks, and the places where sockets, mail and our own state are kept.
-const HIDDEN = ['/home', '/root', '/run', '/tmp', '/var/tmp', '/mnt', '/media', '/var/spool', '/var/mail', '/var/snap'];
+export const HIDDEN: string[] = [
+  '/home',
+  '/root',
+  '/run',
+  '/tmp',
+  '/var/tmp',
+  '/mnt',
+  '/media',
+  '/var/spool',
+  '/var/mail',
+  '/var/snap',
+];
 const SYSTEM =
   /^\/($|(usr|usr\/local|opt|srv|var|var\/lib|var\/empty)$|(bin|sbin|lib\w*|etc|dev|proc|sys|usr\/s?bin)(\/|$))/;
 

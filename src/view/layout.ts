@@ -1,10 +1,11 @@
 // What one launch sees of this machine, and the arguments with which bubblewrap builds that.
 import fs from 'node:fs';
+import { inspect } from '../host/files/files.js';
 import { withRightsOf } from '../host/kernel/credentials.js';
 import { isWithin, paths, profilePaths } from '../host/paths.js';
 import type { HeldTree } from '../logs/launch-records.js';
 import { passagesOf } from '../workspaces/acl/passages.js';
-import type { ViewSettings } from './settings.js';
+import { START_HOMES, type ViewSettings } from './settings.js';
 
 /** The descriptor on which launch.sh opens the system call filter. */
 const FILTER = '9';
@@ -31,6 +32,8 @@ export class Layout {
   constructor(
     readonly settings: ViewSettings,
     readonly trees: HeldTree[],
+    /** Where `agentguard start` has the daemon mount a home, and then all that lies in it. */
+    private readonly startHome?: string,
   ) {
     // Another sandbox may have opened its home.
     const otherHomes = fs
@@ -69,18 +72,25 @@ export class Layout {
   bubblewrapArguments(): string[] {
     const { name, home, resolverFile, run } = this.settings;
     const trust = `${profilePaths(name).state}/trust`;
+    const startHomes = `${home}/${START_HOMES}`;
     return [
       ['--unshare-user', '--unshare-pid', '--unshare-ipc', '--die-with-parent', '--seccomp', FILTER],
       ['--ro-bind', '/', '/', '--dev', '/dev', '--proc', '/proc'],
       ...this.emptied.map((directory) => ['--tmpfs', directory]),
       resolverFile ? ['--symlink', `${paths.program}/templates/sandbox/resolv.conf`, resolverFile] : [],
       ['--bind', home, home],
+      inspect(startHomes)?.isDirectory() ? ['--tmpfs', startHomes] : [],
       run ? ['--ro-bind', trust, trust] : [],
       ...this.trees.map((tree) => this.argumentsFor(tree)),
     ].flat();
   }
 
+  isInStartHome(path: string): boolean {
+    return this.startHome !== undefined && isWithin(path, this.startHome);
+  }
+
   private argumentsFor({ path, method, access }: HeldTree): string[] {
+    if (this.isInStartHome(path)) return [];
     if (method === 'acl') return [access === 'write' ? '--bind' : '--ro-bind', path, path];
     return this.emptied.some((directory) => isWithin(path, directory)) ? ['--dir', path] : [];
   }

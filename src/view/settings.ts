@@ -4,6 +4,8 @@ import type { Stamp } from '../host/processes.js';
 import type { Identity } from '../host/site.js';
 
 export const VIEW_VERSION = 1;
+/** In a sandbox's home: for each operator's UID, the home of their launches by `agentguard start`. */
+export const START_HOMES = '.agentguard-start';
 
 /** What install tells the daemon of one profile or run. */
 export interface ViewSettings {

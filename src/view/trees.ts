@@ -1,14 +1,14 @@
 // Which of the host's directories a launch gets, opened so that what was checked is what is mounted.
 import { advise } from '../host/advice.js';
 import { Directory } from '../host/files/directory.js';
-import { groupListOf, withRightsOf } from '../host/kernel/credentials.js';
 import { isWithin } from '../host/paths.js';
-import { codeOf, Problem, printable, quoted } from '../host/problem.js';
+import { Problem, printable, quoted } from '../host/problem.js';
 import type { Identity } from '../host/site.js';
 import type { HeldTree } from '../logs/launch-records.js';
 import { checkEligible } from '../workspaces/eligibility.js';
 import { linkedRepositoryOf } from '../workspaces/git/repository.js';
 import { grantsOf } from '../workspaces/records.js';
+import { asOperator } from './operator-rights.js';
 import type { ViewSettings } from './settings.js';
 
 export interface OpenTree {
@@ -21,21 +21,6 @@ export interface Choice {
   trees: OpenTree[];
   /** Why each of the other workspaces is left out, by its path. */
   absent: Map<string, string>;
-}
-
-/** Does work with an operator's rights. Their other groups are looked up only where it takes them. */
-function asOperator<T>(operator: Identity, work: () => T): T | undefined {
-  const attempt = (groups: number[]): T | 'closed' => {
-    try {
-      return withRightsOf({ ...operator, groups }, work);
-    } catch (error) {
-      if (codeOf(error) === 'EACCES') return 'closed';
-      throw error;
-    }
-  };
-  const first = attempt([]);
-  const result = first === 'closed' ? attempt(groupListOf(operator.user, operator.gid)) : first;
-  return result === 'closed' ? undefined : result;
 }
 
 /** A directory that the operator can reach and owns. */
@@ -64,6 +49,15 @@ function hereOf(settings: ViewSettings, caller: Identity, path: string): OpenTre
   return { held: { path, access: 'write', method: 'mount', owner: { uid: caller.uid, gid: caller.gid } }, root };
 }
 
+/** One that `agentguard start` brings along. It need not be the caller's own, but it is one that they can read. */
+function broughtTree({ homes }: ViewSettings, caller: Identity, path: string): OpenTree {
+  checkEligible(path, homes);
+  const root = asOperator(caller, () => Directory.at(path)?.use((directory) => directory.below('')));
+  if (!root) throw new Problem(`${quoted(path)} is not a directory that you can read.`, 'Try again.');
+  const owner = { uid: caller.uid, gid: caller.gid };
+  return { held: { path, access: 'read', method: 'mount', owner, isBrought: true }, root };
+}
+
 function openWorkspace(settings: ViewSettings, caller: Identity, held: HeldTree, owner: Identity): Directory | string {
   if (held.method === 'acl')
     return asOperator(settings.sandbox, () => Directory.at(held.path)) ?? 'it is missing or closed';
@@ -73,11 +67,11 @@ function openWorkspace(settings: ViewSettings, caller: Identity, held: HeldTree,
   return openOwn(held.path, owner) ?? `it is missing, or no longer belongs to ${owner.user}`;
 }
 
-/** The profile's workspaces, and with `here` that directory too. Throws where it cannot be had. */
+/** The profile's workspaces, and with `here` and `brought` those directories too. Throws where these cannot be had. */
 export function chooseTrees(
   settings: ViewSettings,
   caller: Identity,
-  { here, withWorkspaces }: { here?: string; withWorkspaces: boolean },
+  { here, brought = [], withWorkspaces }: { here?: string; brought?: string[]; withWorkspaces: boolean },
 ): Choice {
   const accountOf = (ids: HeldTree['owner']): Identity => ({
     user:
@@ -108,6 +102,8 @@ export function chooseTrees(
       if (repository && !holds({ path: repository.held.path, access: 'read' })) trees.push(repository);
       else repository?.root.close();
     }
+    for (const path of brought.toSorted())
+      if (!holds({ path, access: 'read' })) trees.push(broughtTree(settings, caller, path));
   } catch (error) {
     for (const { root } of trees) root.close();
     throw error;

@@ -13,7 +13,9 @@ const SYSTEM =
 const SHARED = ['/', '/home', '/mnt', '/media', '/opt', '/srv', '/tmp', '/var', '/var/tmp'];
 /** In a home: keys, and the settings of every program. */
 const KEYS = ['.ssh', '.gnupg', '.aws', '.kube', '.docker'];
-const SETTINGS = ['.config', '.local', '.local/share'];
+/** In a home: what the operator has agreed to for `agentguard start`. */
+export const START_STATE = '.local/state/agentguard';
+const SETTINGS = ['.config', '.local', '.local/share', '.local/state'];
 
 const NARROWER = 'Grant the project directory itself.';
 
@@ -32,6 +34,7 @@ export function checkEligible(
   for (const home of homes.filter((one) => !SHARED.includes(one))) {
     if (isWithin(home, path)) refuse(home === path ? 'is a whole home' : `holds the home ${home}`);
     if (KEYS.some((name) => isWithin(path, `${home}/${name}`))) refuse('holds keys');
+    if (isWithin(path, `${home}/${START_STATE}`)) refuse("holds agentguard's own records");
     if (SETTINGS.some((name) => path === `${home}/${name}`))
       refuse("holds every program's settings", 'Grant the one directory in it that is needed.');
   }

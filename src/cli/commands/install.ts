@@ -6,11 +6,10 @@ import { exists } from '../../host/files/files.js';
 import { DEFAULT_PROFILE, paths } from '../../host/paths.js';
 import { printable, usageProblem } from '../../host/problem.js';
 import type { Site } from '../../host/site.js';
-import { applyPlan, previewPlan, type StepResult } from '../../install/apply.js';
+import { previewPlan } from '../../install/apply.js';
 import type { InstallRequest } from '../../install/context.js';
+import { installHost } from '../../install/install.js';
 import { makePlan, type Plan } from '../../install/plan.js';
-import type { Receipt } from '../../install/receipt.js';
-import { AppArmorFailure } from '../../install/steps/apparmor.js';
 import { locateProxy, parseProxyCa } from '../../install/survey/proxy-request.js';
 import { verify } from '../../verify/verify.js';
 import { listWorkspaces } from '../../workspaces/records.js';
@@ -71,21 +70,12 @@ function adviseMounts({ profiles }: Site): void {
 }
 
 async function install(request: InstallRequest, json: boolean | undefined): Promise<void> {
-  const plan = await makePlan(request);
-  const steps: StepResult[] = [];
   const isUpgradeToMounts = !exists(paths.daemon);
-  let receipt: Receipt;
-  try {
-    receipt = await applyPlan(plan, (step) => {
-      steps.push(step);
-      tell(step.actions.length > 0 ? `${err.green('done')} ${step.title}` : err.dim(`kept ${step.title}`));
-    });
-  } catch (error) {
-    const { cause } = error as Error;
-    if (!(cause instanceof AppArmorFailure)) throw error;
-    warn(`an AppArmor profile does not help here, so the install goes on without one: ${cause.message}`);
-    return install({ ...request, withoutAppArmor: true }, json);
-  }
+  const { plan, steps, receipt } = await installHost(
+    request,
+    ({ actions, title }) => tell(actions.length > 0 ? `${err.green('done')} ${title}` : err.dim(`kept ${title}`)),
+    warn,
+  );
   for (const { policy, clients, isRebuilt } of plan.context.policies) {
     if (isRebuilt) warn('the policy file was missing, and has been written anew from the last good policy.');
     warnOfUnasked(DEFAULT_PROFILE, policy, clients);

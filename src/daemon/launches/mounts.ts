@@ -5,20 +5,24 @@ import { dirname } from 'node:path';
 import { advise } from '../../host/advice.js';
 import { Directory, type RawName, rawName, textOf } from '../../host/files/directory.js';
 import { withRightsOf } from '../../host/kernel/credentials.js';
-import { hasMountCalls } from '../../host/kernel/mounts.js';
+import { cloneMount, hasMountCalls } from '../../host/kernel/mounts.js';
 import { isWithin } from '../../host/paths.js';
 import { Problem, printable, quoted } from '../../host/problem.js';
 import type { Stamp } from '../../host/processes.js';
 import type { Identity } from '../../host/site.js';
 import type { UnixListener } from '../../host/sockets.js';
 import { fileOf, type HeldTree, type LaunchRecord } from '../../logs/launch-records.js';
+import { Brought } from '../../view/brought.js';
 import { canEnter, Layout } from '../../view/layout.js';
+import { readManifest } from '../../view/manifest.js';
+import { placesIn } from '../../view/places.js';
 import { RunningView } from '../../view/running-view.js';
 import type { ViewSettings } from '../../view/settings.js';
 import { coverSockets, foreignSockets, pathListeners } from '../../view/sockets.js';
 import { chooseTrees, type OpenTree } from '../../view/trees.js';
 import { describeObstacle, mapTree } from '../../workspaces/id-map.js';
 import { grantsOf, readGrant } from '../../workspaces/records.js';
+import { LaunchFileRules } from './file-rules.js';
 import { GitGuards, type Guarded } from './guards.js';
 import { Refusal } from './limits.js';
 import type { Sender } from './sender.js';
@@ -38,14 +42,16 @@ export class LaunchMounts {
   private readonly launch: Guarded;
   private init: Stamp | undefined;
   private socketsAsOf = '';
+  readonly fileRules: LaunchFileRules;
 
   private constructor(
     private readonly settings: ViewSettings,
     private readonly shared: ProfileWorkspaces,
     { key, start = '', trees = [] }: Pick<LaunchRecord, 'key' | 'start' | 'trees'>,
+    private readonly brought?: Brought,
   ) {
     const { sandbox, home, name, bwrap, run } = settings;
-    this.layout = new Layout(settings, trees);
+    this.layout = new Layout(settings, trees, brought?.manifest.home);
     this.launch = {
       sandbox,
       start,
@@ -59,6 +65,7 @@ export class LaunchMounts {
       },
       inView: (work) => void (this.init && RunningView.of(this.init, sandbox, work)),
     };
+    this.fileRules = new LaunchFileRules(settings, this.launch, trees);
   }
 
   /** Throws a Refusal where `--here` cannot be had. A workspace that cannot is left out. */
@@ -74,8 +81,11 @@ export class LaunchMounts {
     let all: OpenTree[] = [];
     try {
       const withWorkspaces = sender.kind === 'command';
+      const manifest = sender.manifest && sender.wantsHere ? readManifest(sender.manifest, caller) : undefined;
+      if (manifest && !hasMountCalls()) throw new Problem('agentguard start needs Linux 5.12.', 'Use sandbox-exec.');
       const { trees, absent } = chooseTrees(settings, caller, {
-        here: sender.wantsHere ? start : undefined,
+        here: sender.wantsHere ? (manifest?.project ?? start) : undefined,
+        brought: manifest?.directories,
         withWorkspaces,
       });
       all = trees;
@@ -83,6 +93,8 @@ export class LaunchMounts {
         try {
           mapped.set(held, mapTree(root, shared.idMapOf(held.owner), !isWritable(held)));
         } catch (error) {
+          // What all may read needs no map.
+          if (held.isBrought && mapped.set(held, cloneMount(root.descriptor, { readOnly: true }))) continue;
           const fix = `Grant it by ACLs instead with: ${advise(settings.name, 'workspace add', printable(held.path))}`;
           if (!held.record)
             throw new Problem(`${quoted(held.path)} cannot be mounted: ${describeObstacle(error)}.`, fix);
@@ -90,7 +102,12 @@ export class LaunchMounts {
         }
       }
       const opened = trees.filter(({ held }) => !absent.has(held.path) || mapped.has(held));
-      const self = new LaunchMounts(settings, shared, { key, start, trees: opened.map(({ held }) => held) });
+      const brought = manifest && new Brought(settings, caller, manifest);
+      const self = new LaunchMounts(settings, shared, { key, start, trees: opened.map(({ held }) => held) }, brought);
+      for (const { held, root } of opened.filter(
+        (one) => one.held.method === 'acl' && self.layout.isInStartHome(one.held.path),
+      ))
+        mapped.set(held, cloneMount(root.descriptor, { readOnly: !isWritable(held), recursive: true }));
       for (const { root } of trees.filter((tree) => !opened.includes(tree))) root.close();
       for (const [held, mount] of mapped) self.mapped.set(held, mount);
       return Object.assign(self, { opened, absent });
@@ -115,11 +132,15 @@ export class LaunchMounts {
         else if (!record.trees) GitGuards.enter(root, held, self.launch, self.guards);
       });
     }
+    if (record.isStarted) self.fileRules.resume();
     return self;
   }
 
   /** Takes the repositories' baselines, and makes what is to be mounted over them. */
   prepare(): void {
+    const open = (tree: HeldTree): Directory | undefined =>
+      this.opened.find(({ held }) => held === tree)?.root.below('');
+    if (this.opened.length > 0) this.fileRules.begin(open, this.shared.isInUse());
     for (const { held, root } of this.opened)
       if (isWritable(held)) GitGuards.enter(root, held, this.launch, this.guards);
     this.closeTrees();
@@ -143,13 +164,21 @@ export class LaunchMounts {
     this.init = init;
     const sockets = this.sockets();
     const isDone = RunningView.of(init, this.settings.sandbox, (view) => {
-      for (const [held, mount] of this.mapped) {
-        const place = view.directory(rawName(held.path));
+      const { sandbox } = this.settings;
+      this.brought?.mountHome(view);
+      for (const held of this.layout.trees) {
+        const [mount, path] = [this.mapped.get(held), rawName(held.path)];
+        if (mount === undefined) continue;
+        const place = this.layout.isInStartHome(held.path)
+          ? placesIn(view.directory('/'), sandbox, (places) => places.directory(path))
+          : view.directory(path);
         if (!place) throw new Error(`${quoted(held.path)} has no place in the view.`);
         this.mapped.delete(held);
         place.use(({ descriptor }) => view.namespace.attach(mount, descriptor));
       }
+      this.brought?.finish(view);
       for (const guards of this.guards) guards.mountIn(view);
+      this.fileRules.attach(view);
       coverSockets(view, sockets);
       return true;
     });
@@ -160,6 +189,7 @@ export class LaunchMounts {
   lookAgain(listeners: UnixListener[]): void {
     const sockets = this.init ? this.sockets(listeners) : [];
     if (sockets.length > 0) this.launch.inView((view) => coverSockets(view, sockets));
+    this.fileRules.mountAgain();
     for (const tree of this.byAcls) this.shared.openPrivateFiles(tree).request();
   }
 
@@ -185,7 +215,7 @@ export class LaunchMounts {
       }
     });
     await Promise.all(this.byAcls.map((tree) => this.shared.afterLaunch(tree)));
-    return [...withdrawn, ...remarks];
+    return [...withdrawn, ...remarks, ...(await this.fileRules.leave())];
   }
 
   private get byAcls(): HeldTree[] {

@@ -19,6 +19,8 @@ export interface Sender {
   command: string[];
   isTruncated: boolean;
   wantsHere: boolean;
+  /** The path of what `agentguard start` brings along. */
+  manifest?: string;
   surroundings: Surroundings;
 }
 
@@ -78,5 +80,13 @@ export function identify(pid: number, { sandbox, operators }: ViewSettings): Sen
     needs: (variable('AGENTGUARD_NEEDS') ?? '').split('\n').filter(Boolean),
   };
   const kind = `${call.command}` === '--check' ? 'check' : descendsFromVerify(process.parent) ? 'trial' : 'command';
-  return { shell, sudoPid: process.parent, callerUid, kind, surroundings, ...call };
+  return {
+    shell,
+    sudoPid: process.parent,
+    callerUid,
+    kind,
+    surroundings,
+    manifest: variable('AGENTGUARD_START'),
+    ...call,
+  };
 }

@@ -20,7 +20,11 @@ export class ProfileWorkspaces {
   private readonly making = new Map<string, Promise<void>>();
   private readonly openings = new Map<string, Job>();
 
-  constructor(private readonly sandbox: Identity) {}
+  constructor(
+    private readonly sandbox: Identity,
+    /** Whether a launch of the profile is running. */
+    readonly isInUse: () => boolean,
+  ) {}
 
   /** Each takes a process to make, once. Undefined where all are there. */
   makeIdMaps(owners: Ids[]): Promise<unknown> | undefined {

@@ -17,6 +17,8 @@ export interface MountOptions {
   recursive?: boolean;
   /** Programs run from it, whatever the mount that it comes from says. */
   executable?: boolean;
+  /** Device nodes on it can be opened, likewise. */
+  devices?: boolean;
   /** A user namespace, whose maps say who owns each file as seen through this mount. */
   idMap?: number;
 }
@@ -34,16 +36,24 @@ export function hasMountCalls(): boolean {
  * A new mount of an open file, directory or link of the current mount namespace. It is attached nowhere, is nosuid and
  * nodev, and ends with its descriptor unless it has been attached by then.
  */
-export function cloneMount(source: number, { readOnly, recursive, executable, idMap }: MountOptions = {}): number {
+export function cloneMount(
+  source: number,
+  { readOnly, recursive, executable, devices, idMap }: MountOptions = {},
+): number {
   const flags = AT_EMPTY_PATH | (recursive ? AT_RECURSIVE : 0);
   const mount = syscall('open_tree', source, '', flags | CLONE_CLOEXEC);
   const set =
     ATTRIBUTE.noSetuid |
-    ATTRIBUTE.noDevices |
+    (devices ? 0 : ATTRIBUTE.noDevices) |
     (readOnly ? ATTRIBUTE.readOnly : 0) |
     (idMap === undefined ? 0 : ATTRIBUTE.idMapped);
   // Private, or what is mounted on the clone would appear on the host's mount too.
-  const fields = [set, executable ? ATTRIBUTE.noExec : 0, MS_PRIVATE, idMap ?? 0];
+  const fields = [
+    set,
+    (executable ? ATTRIBUTE.noExec : 0) | (devices ? ATTRIBUTE.noDevices : 0),
+    MS_PRIVATE,
+    idMap ?? 0,
+  ];
   const attributes = Buffer.from(BigUint64Array.from(fields, BigInt).buffer);
   try {
     syscall('mount_setattr', mount, '', flags, attributes, attributes.length);

@@ -32,9 +32,9 @@ export class SignalForwarder {
   }
 
   /** Runs it on our own streams, unless a signal came first, and gives its exit code as a shell would. */
-  async run([program, ...args]: Command, env: NodeJS.ProcessEnv): Promise<number> {
+  async run([program, ...args]: Command, env: NodeJS.ProcessEnv, cwd = '/'): Promise<number> {
     if (this.early) return codeFor(this.early);
-    this.child = spawn(program, args, { env, cwd: '/', stdio: 'inherit' });
+    this.child = spawn(program, args, { env, cwd, stdio: 'inherit' });
     // After the command, which has then had whatever the second process has.
     if (hasTerminal()) this.group = new GroupSignals();
     const [code, signal] = await once(this.child, 'exit').finally(() => this.group?.dismiss());

@@ -13,6 +13,7 @@ import { type Clients, clientsPath, clientsText, readClients } from '../../prese
 import { enforcedRulesets, readPolicyFile } from '../../relay/control/policy-source.js';
 import { certificatesIn } from '../../trust/bundle.js';
 import { trustedRoots } from '../../trust/published.js';
+import { fileRulesText } from '../../view/file-rules.js';
 import type { FileSpec } from '../tasks/file.js';
 import { applyLimits, limitsFile } from './limits.js';
 import { namedRoots } from './named-roots.js';
@@ -30,6 +31,7 @@ export function compiledFiles(profile: string, policy: Policy, clients: Clients)
     { path: environmentPath(profile), content: environmentText(clients, policy.presets), access },
     ...namedRoots(profile, policy),
     limitsFile(profile, policy),
+    { path: profilePaths(profile).fileRules, content: fileRulesText(policy), access },
     { path: profilePaths(profile).enforced, content: enforcedText(policy), access },
   ];
 }
