@@ -29,7 +29,7 @@ t.test('a dry run, a first install, and a second', async (t) => {
   t.match(await host.must('openssl x509 -in /etc/agentguard/trust-bundle.pem -noout -text'), /P-256.*CA:TRUE/s);
   t.equal(
     await host.must(
-      'find /usr/local/lib/agentguard /etc/agentguard /var/lib/agentguard ! -user root -o -perm /022 ! -name "[0-9]*" | sort',
+      'find /usr/local/lib/agentguard /etc/agentguard /var/lib/agentguard ! -user root -o ! -type l -perm /022 ! -name "[0-9]*" | sort',
     ),
     ['ca.key', ...['launches/inbox', 'launches/pause'].map((name) => `profiles/default/${name}`), 'secrets/default']
       .map((name) => `/var/lib/agentguard/${name}\n`)
