@@ -9,8 +9,21 @@ export const PRIVATE = { v4: '10.9.0.5', v6: 'fd00:9::5' };
 export const HTTP2_PORT = 9443;
 export const GRPC_PORT = 9444;
 
+/** The world has mocks under these real names. */
+export const AGENT_HOSTS = [
+  'api.anthropic.com',
+  'platform.claude.com',
+  'chatgpt.com',
+  'auth.openai.com',
+  'api.openai.com',
+  'oauth2.googleapis.com',
+  'cloudcode-pa.googleapis.com',
+  'api.github.com',
+  'api.githubcopilot.com',
+];
+
 const SPECIAL = {
-  'api.anthropic.com': GOOD,
+  ...Object.fromEntries(AGENT_HOSTS.map((name) => [name, GOOD])),
   'v6.good.test': { v6: GOOD.v6 },
   'private.good.test': { v4: PRIVATE.v4 },
   'private6.good.test': { v6: PRIVATE.v6 },

@@ -8,8 +8,10 @@ import https from 'node:https';
 import net from 'node:net';
 import { createSecureContext } from 'node:tls';
 import dns from 'dns-packet';
-import { addressesOf, EVIL, GOOD, HTTP2_PORT, PRIVATE, RESOLVER } from './addresses.js';
+import { AGENT_HOSTS, addressesOf, EVIL, GOOD, HTTP2_PORT, PRIVATE, RESOLVER } from './addresses.js';
+import { serveAgentApi } from './agent-apis.js';
 import { serveApi, serveSocket } from './api.js';
+import { serveSignIn } from './sign-ins.js';
 import { serveUpgrade, serveWeb } from './web.js';
 
 const directory = process.argv[2];
@@ -43,12 +45,15 @@ function answerDatagram(bytes) {
 function onRequest(request, response) {
   note('http', `${request.headers.host}${request.url}`);
   noteRequest(request);
-  if (!serveApi(request, response, directory)) serveWeb(request, response, directory);
+  const servers = [serveApi, serveSignIn, serveAgentApi];
+  if (!servers.some((serve) => serve(request, response, directory))) serveWeb(request, response, directory);
 }
 
 function onUpgrade(request, socket, head) {
   noteRequest(request);
   if (request.url.startsWith('/api/')) serveSocket(request, socket, head);
+  // Codex then uses plain requests.
+  else if (AGENT_HOSTS.includes(request.headers.host)) serveUpgrade({ url: '/declined' }, socket);
   else serveUpgrade(request, socket);
 }
 

@@ -2,10 +2,10 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { EVIL, GOOD, HOST, PRIVATE, RESOLVER } from './addresses.js';
+import { AGENT_HOSTS, EVIL, GOOD, HOST, PRIVATE, RESOLVER } from './addresses.js';
 import { checked, only, shell } from './shell.js';
 
-const NAMES = ['good.test', '*.good.test', 'other.test', 'evil.test', 'notgood.test', 'api.anthropic.com'];
+const NAMES = ['good.test', '*.good.test', 'other.test', 'evil.test', 'notgood.test', ...AGENT_HOSTS];
 
 const CERTIFICATES = `
   new='openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2'

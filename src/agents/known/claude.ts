@@ -1,4 +1,4 @@
-import { type Agent, NEVER } from '../agent.js';
+import { type Agent, type Fields, NEVER } from '../agent.js';
 import { merged, picked, valueAt } from '../fields.js';
 
 const API = { hosts: ['api.anthropic.com'], baseUrl: 'ANTHROPIC_BASE_URL' };
@@ -6,7 +6,9 @@ const SIGN_IN = '.claude/.credentials.json';
 const STATE = '.claude.json';
 /** Claude Code remembers its user's answer about a key by the key's end. */
 const endOf = (key: string): string => key.slice(-20);
-const approved = (placeholder: string) => ({ [STATE]: { customApiKeyResponses: { approved: [endOf(placeholder)] } } });
+const approved = (placeholder: string): Record<string, Fields> => ({
+  [STATE]: { customApiKeyResponses: { approved: [endOf(placeholder)] } },
+});
 
 export const claude: Agent = {
   title: 'Claude Code',
@@ -35,7 +37,7 @@ export const claude: Agent = {
       refresh: {
         url: 'https://platform.claude.com/v1/oauth/token',
         encoding: 'json',
-        fields(signIn) {
+        fields(signIn): Record<string, string> {
           const scope = [valueAt(signIn, 'claudeAiOauth.scopes')].flat().join(' ');
           return { client_id: '9d1c250a-e61b-44d9-88ed-5944d1962f5e', ...(scope && { scope }) };
         },

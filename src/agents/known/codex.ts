@@ -1,4 +1,4 @@
-import { type Agent, NEVER } from '../agent.js';
+import { type Agent, type Fields, NEVER } from '../agent.js';
 import { picked, valueAt } from '../fields.js';
 import { claimsOf, unsignedJwt } from '../jwt.js';
 
@@ -32,7 +32,7 @@ export const codex: Agent = {
         idToken: 'tokens.id_token',
         refreshedAt: 'last_refresh',
       },
-      standIn(placeholder, signIn) {
+      standIn(placeholder, signIn): Record<string, Fields> {
         // Codex reads the plan and the account from the ID token, which is a credential while it is signed.
         const claims = claimsOf(valueAt(signIn, 'tokens.id_token'));
         const tokens = {
