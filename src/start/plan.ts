@@ -71,10 +71,32 @@ function directoriesOf({ title, directories }: Brought): Partial<Bundle> {
   };
 }
 
+type AskClients = (presets: PresetName[], writable: string[]) => Promise<Clients>;
+
+/** A package manager that cannot say which index it uses costs its preset, and not the whole start. */
+async function askEach(
+  ask: AskClients,
+  presets: PresetName[],
+  place: Place,
+): Promise<{ clients: Clients; failed: PresetName[]; remarks: string[] }> {
+  const result = { clients: {}, failed: [] as PresetName[], remarks: [] as string[] };
+  const asking = presets.map(async (preset) => {
+    try {
+      Object.assign(result.clients, await ask([preset], [place.project, ...agreedProjects(place)]));
+    } catch (error) {
+      if (!(error instanceof Problem)) throw error;
+      result.failed.push(preset);
+      result.remarks.push(`the preset ${preset} is left out, because ${error.message}\n  ${error.fix ?? ''}`.trim());
+    }
+  });
+  await Promise.all(asking);
+  return result;
+}
+
 export async function makeStartPlan(
   command: string[],
   named: string | undefined,
-  askClients: (presets: PresetName[], writable: string[]) => Promise<Clients>,
+  askClients: AskClients,
 ): Promise<Plan> {
   const { username: user, uid } = userInfo();
   if (uid === 0)
@@ -102,11 +124,17 @@ export async function makeStartPlan(
   const mounts = mountsFor(place, bundle.directories);
   const found = agreed.has(`write ${place.project}`) ? [] : await secretsIn(place);
 
-  const hosts: Hosts[] = [
+  const wanted: Hosts[] = [
     ...(agent?.presets ?? []).map((preset) => ({ preset, why: agent?.title as string })),
     ...(agent?.allow ?? []).map((rule) => ({ rule, why: agent?.title as string })),
     ...hostsOfProject(place, settings),
   ];
+  const isLacking = (preset: PresetName): boolean =>
+    !agreed.has(`hosts preset ${preset}`) && !policy.presets.includes(preset);
+  const unasked = [...new Set(wanted.flatMap((one) => ('preset' in one && isLacking(one.preset) ? one.preset : [])))];
+  const { clients, failed, remarks } = await askEach(askClients, unasked, place);
+  bundle.remarks.push(...remarks);
+  const hosts = wanted.filter((one) => !('preset' in one && failed.includes(one.preset)));
   const identify = <T>(id: string, item: T): T & Pick<Item, 'id' | 'isNew'> => ({
     ...item,
     id,
@@ -129,9 +157,7 @@ export async function makeStartPlan(
   const fresh = items.filter(({ isNew }) => isNew);
   const lacking = (kind: 'hide' | 'protect'): string[] =>
     fresh.flatMap((item) => (item.kind === kind && !policy[kind].includes(item.text) ? item.text : []));
-  const presets = fresh.flatMap((item) =>
-    'preset' in item && !policy.presets.includes(item.preset) ? item.preset : [],
-  );
+  const presets = unasked.filter((preset) => !failed.includes(preset));
   const stored = known ? listSecrets(profile) : [];
   const isStored = ({ name, hosts, headers }: Changes['secrets'][number]): boolean =>
     stored.some(
@@ -143,7 +169,7 @@ export async function makeStartPlan(
     operator: { user, uid },
     installs: !site,
     presets,
-    clients: presets.length > 0 ? await askClients(presets, [place.project, ...agreedProjects(place)]) : {},
+    clients,
     allow: fresh.flatMap((item) =>
       'rule' in item && !policy.allow.some(({ text }) => text === item.rule) ? item.rule : [],
     ),

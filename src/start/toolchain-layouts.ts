@@ -17,7 +17,7 @@ export const LAYOUTS: ToolchainLayout[] = [
     scratch: ['.cache'],
     credentials: ['.npmrc', 'versions/*/*/etc/npmrc'],
   },
-  { name: 'fnm', places: ['$FNM_DIR', '.local/share/fnm', '.fnm'], credentials: ['node-versions/*/*/etc/npmrc'] },
+  { name: 'fnm', places: ['$FNM_DIR', '.local/share/fnm', '.fnm', '$FNM_MULTISHELL_PATH'], credentials: ['node-versions/*/*/etc/npmrc'] },
   {
     name: 'volta',
     places: ['$VOLTA_HOME', '.volta'],
@@ -59,8 +59,10 @@ export const TOOLCHAIN_VARIABLES: RegExp = new RegExp(
   `^(${[
     'NVM_(DIR|BIN|INC)',
     'FNM_(DIR|MULTISHELL_PATH)',
-    '(VOLTA|PNPM|RUSTUP|CARGO|JAVA|MAVEN|GRADLE|KOTLIN)_HOME',
+    '(VOLTA|PNPM|RUSTUP|CARGO|JAVA|MAVEN|GRADLE|KOTLIN|CUDA)_HOME',
     'BUN_INSTALL',
+    '(LD_LIBRARY|PKG_CONFIG|NODE|CUDA)_PATH',
+    'PYTHONPATH',
     'PYENV_(ROOT|VERSION)',
     'VIRTUAL_ENV',
     'CONDA_(PREFIX|DEFAULT_ENV)',

@@ -44,3 +44,17 @@ export async function run(host) {
   report('`agentguard run -- true` in 100,000 files', large, 'ms', { peer: srt, peerName: '`srt true`', atMost: 1 });
   report('The same', large, 'ms', { peer: empty, peerName: 'in an empty directory', atMost: 1.25 });
 }
+
+/** Each launch looks through the tree for what is to be hidden, so a large one is timed too. */
+export async function start(host) {
+  await host.must(`${MAKE}; git init -q small; echo KEY=1 | tee small/.env >large/.env`, { user: 'op' });
+  for (const name of ['small', 'large']) await host.must(`cd ${name}; agentguard start --yes true`, { user: 'op' });
+  const commands = {
+    small: 'cd ~/small && agentguard start -- true',
+    srt: `cd ~/small && ${await provideSrt(host)}`,
+    large: 'cd ~/large && agentguard start -- true',
+  };
+  const { small, srt, large } = await timeCommands(host, commands, { rounds: 21, user: 'op' });
+  report('A second `agentguard start -- true`', small, 'ms', { peer: srt, peerName: '`srt true`', atMost: 0.5 });
+  report('The same in 100,000 files', large, 'ms', { peer: srt, peerName: '`srt true`' });
+}
