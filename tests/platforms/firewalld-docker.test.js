@@ -19,6 +19,12 @@ await host.until('docker info', { patience: 90_000 });
 await host.must(`mkdir -p /run/docker-image/{bin,www}; cd /run/docker-image; cp /usr/bin/busybox bin; echo served >www/index.html
   tar -c . | docker import - tiny; docker run -d --name web -p 8088:80 tiny busybox httpd -f -h /www`);
 const FETCH = [HOST.v4, '127.0.0.1'].map((address) => `curl -sm 5 --noproxy '*' ${address}:8088`).join('; ');
+// Docker puts its rules back after a reload, and not quite as they first were.
+const reload = async () => {
+  await host.must('firewall-cmd --reload');
+  await host.until('iptables -t nat -S DOCKER | grep 8088');
+};
+await reload();
 await host.until(FETCH);
 
 mainJob(t, host, {
@@ -42,7 +48,8 @@ mainJob(t, host, {
         `touch ~/up; until [ -e ~/end ]; do echo leak >/dev/udp/${EVIL.v4}/7000; sleep 0.005; done`,
       );
       await host.until('test -e /var/lib/ai-sandbox/up');
-      await host.must('firewall-cmd --reload; touch /var/lib/ai-sandbox/end');
+      await reload();
+      await host.must('touch /var/lib/ai-sandbox/end');
       await sending;
       t.equal(await host.world.forbiddenPackets(), 0);
       await isContained(t, host);

@@ -58,11 +58,16 @@ export async function suspends(t, host, launcher) {
 }
 
 async function stateOf(host) {
-  const { files, ...rest } = await host.snapshot();
+  const { files, kernel, ...rest } = await host.snapshot();
   // The operator's work, and what tmux and other services keep for themselves.
   const isOthers = (path) =>
     /^\/(home\/op|tmp\/tmux-|var\/log\/firewalld|run\/(docker|containerd|firewalld)|var\/lib\/docker)/.test(path);
-  return { ...rest, files: Object.fromEntries(Object.entries(files).filter(([path]) => !isOthers(path))) };
+  // A firewall that reloads lists its tables in another order.
+  return {
+    ...rest,
+    kernel: kernel.split('\n').sort(),
+    files: Object.fromEntries(Object.entries(files).filter(([path]) => !isOthers(path))),
+  };
 }
 
 /** `more` are the system's own tests, which run while agentguard is installed. */
