@@ -63,7 +63,7 @@ t.test('bin/setup, as a sudoer whose Node is under their home', async (t) => {
   await host.must('chown -R op /opt/source; touch /opt/source/node_modules/.package-lock.json');
   await host.must('mkdir -p ~/.nvm/bin; cp /opt/node/bin/node ~/.nvm/bin/', { user: 'op' });
   const setup = await host.asOperator('PATH=~/.nvm/bin:$PATH /opt/source/bin/setup --allow good.test');
-  t.match(setup, { code: 0, stdout: /The boundary holds.*uid=\d+\(ai-sandbox\).*blocked not-allowed\.invalid/s });
+  t.match(setup, { code: 0, stdout: /The boundary holds.*uid=\d+\(ai-sandbox\).*blocked not-allowed\.invalid.*agentguard start claude\n$/s });
   await host.must('rm -r /home/op/.nvm');
   await doesTheJob(t, host, 'op');
 });
