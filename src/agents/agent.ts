@@ -30,6 +30,8 @@ interface Use {
   baseUrl?: string;
   /** False where the operator's settings tell the agent not to use it. */
   isWanted?(read: Read, value: string): boolean;
+  /** What the agent expects a token to begin with. */
+  placeholderPrefix?: string;
   /** The variable in which the agent gets the placeholder. For a key in the environment, its own by default. */
   as?: string;
   /** What the agent's files must hold for it to use the placeholder, by their paths. `signIn` is the operator's file. */
@@ -44,8 +46,7 @@ export interface SignInFile extends Use {
   /** Part of the secret's name. */
   name: string;
   file: string;
-  /** The first that is there counts. */
-  token: FieldPath[];
+  token: FieldPath | ((signIn: Fields) => unknown);
   refresh?: Refresh;
 }
 

@@ -22,7 +22,7 @@ export interface Found {
 }
 
 export const tokenIn = (signIn: Fields | undefined, { token }: SignInFile): unknown =>
-  token.map((path) => valueAt(signIn, path)).find((value) => value !== undefined && !isFields(value));
+  typeof token === 'string' ? valueAt(signIn, token) : token(signIn ?? {});
 
 function environmentOf({ environmentIn }: Agent, files: OperatorFiles): Fields {
   const own = environmentIn && files.fields(environmentIn.file);
@@ -58,14 +58,20 @@ function find(agent: Agent, credential: Credential, files: OperatorFiles, enviro
   if (!isKey(value)) throw new Error(`${title} holds something that is no key or token`);
   if (!isVariable) checkPlace(files.source(credential.file), files);
   if (credential.isWanted?.(files.read, value) === false) return undefined;
-  const { baseUrl = '' } = credential;
+  const { baseUrl = '', placeholderPrefix } = credential;
   const url = `${environment[baseUrl] ?? ''}`;
   const hosts = url ? [hostOfBaseUrl(baseUrl, url)] : credential.hosts;
   // The prefix keeps it apart from the secrets that the operator has stored.
   const name = `LENT_${agent.command}_${isVariable ? credential.variable : credential.name}`.toUpperCase();
   return {
     credential,
-    use: { name: name.replace(/\W/g, '_'), hosts: hosts.map(parseSecretHost), headers: [], inUrl: false },
+    use: {
+      name: name.replace(/\W/g, '_'),
+      hosts: hosts.map(parseSecretHost),
+      headers: [],
+      inUrl: false,
+      placeholderPrefix,
+    },
     title,
     source: isVariable ? value : files.source(credential.file),
     signIn,

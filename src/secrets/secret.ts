@@ -20,6 +20,8 @@ export interface SecretUse {
   /** The user name that git requests get, where they are to carry it. */
   gitUser?: string;
   oauth?: OAuth;
+  /** For a client that checks how a token begins. */
+  placeholderPrefix?: string;
 }
 
 export interface PublicSecret extends SecretUse {

@@ -36,11 +36,14 @@ const AGENTS = {
       token_type: 'Bearer',
       expiry_date: PAST,
     }),
-    settings: () => ({ '.gemini/settings.json': { security: { auth: { selectedType: 'oauth-personal' } } } }),
+    settings: () => ({
+      '.gemini/google_accounts.json': { active: 'op@example.com', old: [] },
+      '.gemini/settings.json': { security: { auth: { selectedType: 'oauth-personal' } } },
+    }),
     refreshed: (name) => ({ access_token: `access-${name}-2`, refresh_token: `refresh-${name}-1` }),
   },
   copilot: {
-    command: `copilot --allow-all --model gpt-4.1 -p ${TASK}`,
+    command: `copilot --allow-all --model gpt-5.4 -p ${TASK}`,
     file: '.copilot/config.json',
     signIn(name) {
       const user = { host: 'https://github.com', login: 'op' };

@@ -56,15 +56,15 @@ function gemini({ contents, tools }) {
 }
 
 const COPILOT_MODEL = {
-  id: 'gpt-4.1',
-  name: 'GPT-4.1',
+  id: 'gpt-5.4',
+  name: 'GPT-5.4',
   vendor: 'OpenAI',
   model_picker_enabled: true,
   policy: { state: 'enabled' },
   supported_endpoints: ['/chat/completions'],
   capabilities: {
     type: 'chat',
-    family: 'gpt-4.1',
+    family: 'gpt-5.4',
     limits: { max_context_window_tokens: 128000, max_prompt_tokens: 128000, max_output_tokens: 4096 },
     supports: { streaming: true, tool_calls: true },
   },
@@ -73,7 +73,15 @@ const COPILOT_MODEL = {
 /** Each gives an event stream as text, or an object. */
 const ROUTES = {
   'chatgpt.com/backend-api/codex/responses': responses,
+  'chatgpt.com/backend-api/wham/accounts/check': () => ({
+    accounts: [
+      { id: 'account-1', workspace_backend_origin: 'https://chatgpt.com', account_routing_override: 'NO_CONSTRAINT' },
+    ],
+  }),
+  'chatgpt.com/backend-api/codex/models': () => ({ models: [] }),
   'api.openai.com/v1/responses': responses,
+  'cloudcode-pa.googleapis.com/v1internal:listExperiments': () => ({}),
+  'cloudcode-pa.googleapis.com/v1internal:retrieveUserQuota': () => ({ buckets: [] }),
   'oauth2.googleapis.com/tokeninfo': () => ({ expires_in: 3600, scope: 'openid' }),
   'cloudcode-pa.googleapis.com/v1internal:loadCodeAssist': () => ({
     currentTier: { id: 'standard-tier' },

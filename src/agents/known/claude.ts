@@ -33,7 +33,7 @@ export const claude: Agent = {
       ...API,
       name: 'SIGN_IN',
       file: SIGN_IN,
-      token: ['claudeAiOauth.accessToken'],
+      token: 'claudeAiOauth.accessToken',
       refresh: {
         url: 'https://platform.claude.com/v1/oauth/token',
         encoding: 'json',
@@ -51,7 +51,7 @@ export const claude: Agent = {
         ),
       }),
     },
-    { ...API, name: 'CONSOLE_KEY', file: STATE, token: ['primaryApiKey'], as: 'ANTHROPIC_API_KEY', standIn: approved },
+    { ...API, name: 'CONSOLE_KEY', file: STATE, token: 'primaryApiKey', as: 'ANTHROPIC_API_KEY', standIn: approved },
   ],
   signInFile: { path: SIGN_IN },
   howToSignIn: 'Run `claude auth login` outside the sandbox, or set ANTHROPIC_API_KEY, and start again.',

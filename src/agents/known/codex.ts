@@ -22,7 +22,7 @@ export const codex: Agent = {
       name: 'SIGN_IN',
       hosts: ['chatgpt.com'],
       file: SIGN_IN,
-      token: ['tokens.access_token'],
+      token: 'tokens.access_token',
       isWanted: (read) => read(SIGN_IN, 'auth_mode') !== 'apikey',
       refresh: {
         url: 'https://auth.openai.com/oauth/token',
@@ -44,7 +44,7 @@ export const codex: Agent = {
         return { [SIGN_IN]: { auth_mode: 'chatgpt', tokens, last_refresh: new Date(NEVER).toISOString() } };
       },
     },
-    { ...KEY, name: 'STORED_KEY', file: SIGN_IN, token: ['OPENAI_API_KEY'] },
+    { ...KEY, name: 'STORED_KEY', file: SIGN_IN, token: 'OPENAI_API_KEY' },
     { ...KEY, variable: 'OPENAI_API_KEY' },
   ],
   signInFile: { path: SIGN_IN },
@@ -54,7 +54,10 @@ export const codex: Agent = {
     { path: '.codex/AGENTS.md' },
     { path: '.codex/AGENTS.override.md' },
     { path: '.codex/hooks.json' },
-    { path: '.codex/config.toml', set: { cli_auth_credentials_store: 'file', check_for_update_on_startup: false } },
+    {
+      path: '.codex/config.toml',
+      set: { cli_auth_credentials_store: 'file', check_for_update_on_startup: false, analytics: { enabled: false } },
+    },
   ],
   directories: ['.codex/skills/*', '.codex/rules', '.codex/agents', '.codex/prompts', '.agents/skills'],
   variables: {},

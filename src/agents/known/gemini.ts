@@ -26,7 +26,7 @@ export const gemini: Agent = {
       // It has the second host check the token before it uses it.
       hosts: ['cloudcode-pa.googleapis.com', 'oauth2.googleapis.com'],
       file: SIGN_IN,
-      token: ['access_token'],
+      token: 'access_token',
       isWanted: mayUse('oauth-personal'),
       refresh: {
         url: 'https://oauth2.googleapis.com/token',
@@ -55,7 +55,13 @@ export const gemini: Agent = {
     { path: '.gemini/GEMINI.md' },
     { path: '.gemini/trustedFolders.json' },
     { path: '.gemini/google_accounts.json', only: ['active'] },
-    { path: SETTINGS, set: { general: { enableAutoUpdate: false, enableAutoUpdateNotification: false } } },
+    {
+      path: SETTINGS,
+      set: {
+        general: { enableAutoUpdate: false, enableAutoUpdateNotification: false },
+        privacy: { usageStatisticsEnabled: false },
+      },
+    },
   ],
   directories: [
     '.gemini/skills',

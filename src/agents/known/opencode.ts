@@ -22,7 +22,7 @@ const keys = PROVIDERS.flatMap(([provider, host, variable]): Credential[] => [
     name: provider,
     hosts: [host],
     file: SIGN_IN,
-    token: [`${provider}.key`],
+    token: `${provider}.key`,
     standIn: (key) => ({ [SIGN_IN]: { [provider]: { type: 'api', key } } }),
   },
   { variable, hosts: [host] },
@@ -42,7 +42,7 @@ export const opencode: Agent = {
       name: 'CHATGPT',
       hosts: ['chatgpt.com'],
       file: SIGN_IN,
-      token: ['openai.access'],
+      token: 'openai.access',
       refresh: {
         url: 'https://auth.openai.com/oauth/token',
         encoding: 'form',
@@ -67,7 +67,7 @@ export const opencode: Agent = {
       hosts: ['api.githubcopilot.com'],
       file: SIGN_IN,
       // GitHub's token does not expire, and opencode keeps it in both fields.
-      token: ['github-copilot.refresh'],
+      token: 'github-copilot.refresh',
       isWanted: (read) => read(SIGN_IN, 'github-copilot.enterpriseUrl') === undefined,
       standIn: (token) => ({
         [SIGN_IN]: { 'github-copilot': { type: 'oauth', access: token, refresh: token, expires: 0 } },
@@ -79,9 +79,18 @@ export const opencode: Agent = {
   signInFile: { path: SIGN_IN, isByProvider: true },
   howToSignIn:
     'Its free models need no sign-in. For others, run `opencode auth login` outside the sandbox, and start again.',
-  settings: ['AGENTS.md', 'opencode.json', 'opencode.jsonc', 'config.json', 'tui.json'].map((name) => ({
-    path: `${CONFIG}/${name}`,
-  })),
+  settings: [
+    ...['AGENTS.md', 'opencode.json', 'opencode.jsonc', 'config.json', 'tui.json'].map((name) => ({
+      path: `${CONFIG}/${name}`,
+    })),
+    // Unless these say that it is there, opencode asks npm for a library that only the plugins in this directory use.
+    { path: `${CONFIG}/node_modules/.package-lock.json`, only: [], set: {} },
+    {
+      path: `${CONFIG}/package-lock.json`,
+      only: [],
+      set: { packages: { '': { dependencies: { '@opencode-ai/plugin': '*' } } } },
+    },
+  ],
   directories: [
     ...['agent', 'agents', 'command', 'commands', 'skill', 'skills', 'themes'].map((name) => `${CONFIG}/${name}`),
     '.agents/skills',

@@ -109,14 +109,14 @@ export class SignIn {
     // The operator has signed out or in meanwhile, and that counts.
     if (!latest || valueAt(latest, refresh.refreshToken) !== spent) return;
     const changes = [
-      [this.layout.token[0], reply.accessToken],
+      [this.layout.token, reply.accessToken],
       [refresh.refreshToken, reply.refreshToken],
       [refresh.idToken, reply.idToken],
       [refresh.expiresAt, asked + reply.lifetime],
       [refresh.refreshedAt, new Date(asked).toISOString()],
     ] as const;
     const next = changes.reduce(
-      (all, [path, value]) => (path && value ? merged(all, nested(path, value)) : all),
+      (all, [path, value]) => (typeof path === 'string' && value ? merged(all, nested(path, value)) : all),
       latest,
     );
     writeAtomically(file, written(file, next), { mode: fs.statSync(file).mode & 0o777, uid: -1, gid: -1 });

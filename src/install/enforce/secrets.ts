@@ -40,7 +40,7 @@ const publish = (profile: string): Promise<boolean> =>
 
 export const storedSecret = <T extends SecretUse>(
   wanted: T,
-  placeholder: string = PLACEHOLDER_PREFIX + randomBytes(16).toString('hex'),
+  placeholder: string = (wanted.placeholderPrefix ?? '') + PLACEHOLDER_PREFIX + randomBytes(16).toString('hex'),
 ): T & Pick<Secret, 'version' | 'placeholder' | 'updated'> => ({
   version: SECRET_VERSION,
   ...wanted,
@@ -66,7 +66,7 @@ export function setSecret({ relay }: Site, profile: string, wanted: NewSecret | 
 
 /** Lets the operator with that UID lend a value for these hosts. The caller holds the lock. */
 export const storeLent = (site: Site, profile: string, uid: number, use: SecretUse): Promise<boolean> =>
-  setSecret(site, profile, { name: use.name, hosts: use.hosts, headers: use.headers, inUrl: use.inUrl, lender: uid });
+  setSecret(site, profile, { ...use, lender: uid });
 
 export async function removeSecret(profile: string, name: string): Promise<void> {
   const directory = directoryOf(profile);
