@@ -9,7 +9,7 @@ import { runRecords } from '../host/run-records.js';
 import { DAEMON, initOf } from '../host/services/services.js';
 import { type ExternalProxy, operatorsOf, type Profile, type Site } from '../host/site.js';
 import { listeners } from '../host/sockets.js';
-import { RULE_LISTS, type RuleList, type Verdict } from '../policy/policy.js';
+import { type Default, RULE_LISTS, type RuleList } from '../policy/policy.js';
 import { readPolicyFile } from '../relay/control/policy-source.js';
 import { readEnforced } from '../relay/settings.js';
 import { listWorkspaces, type Workspace } from '../workspaces/records.js';
@@ -23,7 +23,7 @@ export interface ProfileStatus {
   relayRunning: boolean;
   /** Whether a command starts, which it does only with table and relay in place. Null for one who is no operator. */
   launches: boolean | null;
-  policy: { path: string; valid: boolean; default: Verdict; rules: Record<RuleList, number> };
+  policy: { path: string; valid: boolean; default: Default; rules: Record<RuleList, number> };
   workspaces: Workspace[];
   running: Launch[];
   problems: string[];

@@ -1,10 +1,11 @@
 import { isIP } from 'node:net';
-import { decide, decideLookUp, guard, hasPathRules } from '../policy/decide.js';
+import { decide, decideLookUp, guard, hasPathRules, lacksRule } from '../policy/decide.js';
 import { type IndexedPolicy, indexPolicy, type Policy } from '../policy/policy.js';
 import { isWebPort } from '../policy/rules/rule.js';
 import { authorityOf } from '../policy/rules/target.js';
 import { isProposable } from '../relay/admit/proposable.js';
 import { isLookUpNoise, type LocalNames } from '../relay/dns/look-up-noise.js';
+import { wentUnanswered } from '../relay/log/decision-log.js';
 import { Largest } from './largest.js';
 import { countOf, type Line } from './line.js';
 
@@ -31,17 +32,18 @@ type Denial = Pick<Line, 'reason' | 'port' | 'address'> & { host: string; count:
 /** No rule answers the others. A direct connection, for one, is refused whatever the policy says. */
 const ANSWERABLE: Line['reason'][] = ['default', 'address-literal', 'tls-required', 'private-address', 'host-port'];
 
+/** An operator or a preset has already said what becomes of these. */
+const SETTLED: Line['reason'][] = ['deny-rule', 'ask-rule', 'telemetry'];
+
 /** The list in which a rule would lift a denial that still stands. */
 function listFor(denial: Denial, policy: IndexedPolicy, hostPorts: number[]): Proposal['list'] | undefined {
   const { host, port, reason, address } = denial;
-  if (port === undefined) {
-    const decision = decideLookUp(policy, host);
-    return decision.verdict === 'deny' && decision.reason === 'default' ? 'allow' : undefined;
-  }
+  if (port === undefined) return lacksRule(decideLookUp(policy, host)) ? 'allow' : undefined;
   if (reason === 'host-port') return hostPorts.includes(port) || port === 53 ? undefined : 'hostPorts';
   const target = { host, port, isAddress: isIP(host) > 0, cleartext: reason === 'tls-required' || port === 80 };
   const decision = decide(policy, target);
-  if (decision.verdict === 'deny') return ['deny-rule', 'ask-rule'].includes(decision.reason) ? undefined : 'allow';
+  if (lacksRule(decision)) return 'allow';
+  if (decision.verdict === 'deny') return SETTLED.includes(decision.reason) ? undefined : 'allow';
   if (reason !== 'private-address' || !address || !isIP(address)) return undefined;
   return guard(policy, target, decision, { address, isOwn: false }).reason === reason ? 'private' : undefined;
 }
@@ -58,7 +60,8 @@ function gather(lines: Iterable<Line>): { denials: Denial[]; isComplete: boolean
   const kept = new Largest<Denial>(({ count }) => count);
   let isNamed = true;
   for (const line of lines) {
-    const { verdict, host, port, reason, address } = line;
+    const { verdict, host, port, address } = line;
+    const reason = wentUnanswered(line) ? 'default' : line.reason;
     if (reason === 'flood' || reason === 'overflow') isNamed = false;
     if (verdict !== 'deny' || !host || !(ANSWERABLE.includes(reason) || reason === 'forbidden-address')) continue;
     const key = `${host} ${port} ${reason}`;
@@ -78,9 +81,8 @@ export function proposalsOf(lines: Iterable<Line>, stored: Policy, local: LocalN
   const blocked = new Set(denials.map(({ host }) => host));
   const dialled = new Set(denials.filter(({ port }) => port).map(({ host }) => host));
   const forbidden = new Set(denials.filter(({ reason }) => reason === 'forbidden-address').map(({ host }) => host));
-  const hasNoRule = (name: string): boolean => !isIP(name) && decideLookUp(policy, name).verdict === 'deny';
-  const isKnown = (name: string): boolean =>
-    blocked.has(name) || !hasNoRule(name) || decideLookUp(policy, name).reason === 'deny-rule';
+  const hasNoRule = (name: string): boolean => !isIP(name) && lacksRule(decideLookUp(policy, name));
+  const isKnown = (name: string): boolean => blocked.has(name) || !hasNoRule(name);
   const groups = new Map<string, Proposal>();
   for (const denial of denials) {
     const { host, port } = denial;

@@ -3,7 +3,7 @@ import { bitsOf, reachOf, unwrap } from './rules/address.js';
 import { isAmbiguous, mayMatch, surelyMatches } from './rules/path.js';
 import { isWebPort, type Rule } from './rules/rule.js';
 import type { RuleSet } from './rules/rule-set.js';
-import type { Host, Target } from './rules/target.js';
+import { type Host, isInternetName, type Target } from './rules/target.js';
 
 /** Stable: these codes stand in logs and in JSON output. */
 export type Reason =
@@ -15,6 +15,7 @@ export type Reason =
   | 'approved-rule'
   | 'stand-in'
   | 'default'
+  | 'telemetry'
   | 'address-literal'
   | 'tls-required'
   | 'path-not-allowed'
@@ -28,6 +29,13 @@ export interface Decision {
   reason: Reason;
   rule?: string;
 }
+
+/** Stands where the text of an ask rule would, for what the default holds. No rule can be spelled like this. */
+export const ASK_BY_DEFAULT = 'default: ask';
+
+/** Whether only the default stands between a target and an allow rule. */
+export const lacksRule = ({ verdict, reason, rule }: Decision): boolean =>
+  reason === 'default' ? verdict === 'deny' : rule === ASK_BY_DEFAULT && reason !== 'approved';
 
 const opens = (rule: Rule, port: number): boolean => (rule.port ? rule.port === port : isWebPort(port));
 
@@ -98,12 +106,18 @@ const askRuleFor = ({ ask }: IndexedAskRules, target: Target): Rule | undefined 
 export const isAskedByPath = (policy: IndexedPolicy, target: Target): boolean =>
   [policy, ...policy.inherited].some((rules) => askRuleFor(rules, target)?.path);
 
+/** An ask rule, or the default in the place of one. */
+type Asking = Pick<Rule, 'text' | 'path'>;
+
 /** Its verdict is a denial until someone approves, so a caller that knows nothing of asking lets nothing out. */
-const held = ({ text }: Rule): Decision => ({ verdict: 'deny', reason: 'ask-rule', rule: text });
+const held = ({ text }: Asking): Decision => ({ verdict: 'deny', reason: 'ask-rule', rule: text });
 
 function question(policy: IndexedAskRules, target: Target, consent: Consent | undefined): Decision | undefined {
   const rule = askRuleFor(policy, target);
-  if (!rule) return undefined;
+  return rule && answerTo(rule, policy, target, consent);
+}
+
+function answerTo(rule: Asking, policy: IndexedAskRules, target: Target, consent: Consent | undefined): Decision {
   if (consent === 'request' || (consent && !rule.path))
     return { verdict: 'allow', reason: 'approved', rule: rule.text };
   const lifts = (one: Rule): boolean => (one.path ? target.request !== undefined : !rule.path) && admits(target)(one);
@@ -111,11 +125,27 @@ function question(policy: IndexedAskRules, target: Target, consent: Consent | un
   return standing ? { verdict: 'allow', reason: 'approved-rule', rule: standing.text } : held(rule);
 }
 
+const asksAbout = (policy: IndexedPolicy, name: string): boolean => policy.default === 'ask' && isInternetName(name);
+
+const asTelemetry = ({ text }: Rule): Decision => ({ verdict: 'deny', reason: 'telemetry', rule: text });
+
+/** For a name that no rule matches, and that the default does not allow. */
+function decideUnnamed(policy: IndexedPolicy, target: Target, consent: Consent | undefined): Decision | undefined {
+  const asked = asksAbout(policy, target.host)
+    ? answerTo({ text: ASK_BY_DEFAULT }, policy, target, consent)
+    : undefined;
+  if (asked?.reason === 'approved-rule') return asked;
+  const telemetry = findWarily(policy.telemetry, target);
+  return telemetry ? asTelemetry(telemetry) : asked;
+}
+
 function decideByOwnRules(policy: IndexedPolicy, target: Target, consent?: Consent): Decision {
   if (target.request && isAmbiguous(target.request.path)) return { verdict: 'deny', reason: 'ambiguous-path' };
   const ruled = denial(policy, target) ?? question(policy, target, consent) ?? grant(policy, target, admits(target));
   if (ruled) return ruled;
-  const decision = fallback(policy, target);
+  const unruled = fallback(policy, target);
+  // An address stays closed, and so does the rest of a host that a rule opens for some paths or for TLS alone.
+  const decision = (lacksRule(unruled) && decideUnnamed(policy, target, consent)) || unruled;
   if (decision.verdict === 'allow' || target.request) return decision;
   // A connection that no rule allows may yet carry a request that can be asked about.
   const inside = policy.ask.find(target, (rule) => rule.path !== undefined && hasPathsOn(rule, target.port));
@@ -157,6 +187,17 @@ export function decideRefresh(policy: IndexedPolicy, target: Target): Decision {
   return granted?.reason === 'private-rule' ? granted : { verdict: 'allow', reason: 'token-refresh' };
 }
 
+/** For the look-up of a name that no allow or ask rule matches. */
+function lookUpUnnamed(policy: IndexedPolicy, host: Host): Decision | undefined {
+  const standIn = (rule: string): Decision => ({ verdict: 'allow', reason: 'stand-in', rule });
+  const isAsked = asksAbout(policy, host.host);
+  const approved = isAsked && policy.approved.find(host, () => true);
+  if (approved) return standIn(approved.text);
+  const telemetry = policy.telemetry.find(host, () => true);
+  if (telemetry) return asTelemetry(telemetry);
+  return isAsked ? standIn(ASK_BY_DEFAULT) : undefined;
+}
+
 /** Judges the look-up of a name, which is allowed when a connection to some port of it would be. */
 export function decideLookUp(policy: IndexedPolicy, name: string): Decision {
   const host = { host: name, isAddress: false };
@@ -164,14 +205,16 @@ export function decideLookUp(policy: IndexedPolicy, name: string): Decision {
     (rule.port ? [rule.port] : [80, 443]).some((port) => !denial(policy, { ...host, port }));
   const denied = denial(policy, { ...host, port: 0 });
   if (denied) return denied;
-  const decision = grant(policy, host, isOpen) ?? { verdict: policy.default, reason: 'default' };
+  const verdict = policy.default === 'allow' ? 'allow' : 'deny';
+  const decision = grant(policy, host, isOpen) ?? { verdict, reason: 'default' };
   // The real look-up of a name that waits for approval would carry data out before it.
   const holdsWholeHost = (rule: Rule): boolean => !(rule.path || rule.port);
   const asking =
     decision.verdict === 'deny'
       ? policy.ask.find(host, () => true)
       : [policy, ...policy.inherited].map(({ ask }) => ask.find(host, holdsWholeHost)).find(Boolean);
-  return asking ? { verdict: 'allow', reason: 'stand-in', rule: asking.text } : decision;
+  if (asking) return { verdict: 'allow', reason: 'stand-in', rule: asking.text };
+  return (decision.verdict === 'deny' && lookUpUnnamed(policy, host)) || decision;
 }
 
 export interface Candidate {

@@ -37,6 +37,10 @@ export interface PresetEntry {
 
 export type Verdict = 'allow' | 'deny';
 
+/** What becomes of a name that no rule matches. */
+export const DEFAULTS = ['deny', 'allow', 'ask'] as const;
+export type Default = (typeof DEFAULTS)[number];
+
 export const COLLECTORS = ['journald', 'syslog'] as const;
 export type Collector = (typeof COLLECTORS)[number];
 
@@ -70,7 +74,7 @@ export interface HostLimit extends Partial<Record<Measure, number>> {
 /** A policy that has validated, as plain data. Stored as JSON, it is what the relay enforces. */
 export interface Policy extends Record<RuleList | AskList, Rule[]> {
   version: typeof POLICY_VERSION;
-  default: Verdict;
+  default: Default;
   transparent: boolean;
   hostPorts: number[];
   dnsServers: string[];
@@ -90,6 +94,8 @@ export interface Policy extends Record<RuleList | AskList, Rule[]> {
   presets: PresetName[];
   /** Empty until the presets have been expanded into the lists. */
   fromPresets: PresetEntry[];
+  /** Hosts that the presets' agents only send telemetry to. Nobody is asked or told about them. */
+  telemetry: Rule[];
 }
 
 export const EMPTY_POLICY: Policy = {
@@ -114,6 +120,7 @@ export const EMPTY_POLICY: Policy = {
   devices: [],
   presets: [],
   fromPresets: [],
+  telemetry: [],
 };
 
 /** A policy, or a part of one, with each rule as its text. */
@@ -148,8 +155,8 @@ export type IndexedAskRules = Record<AskList, RuleSet>;
 
 /** A policy ready to decide with. */
 export interface IndexedPolicy
-  extends Record<RuleList | AskList | 'withPaths' | 'inspect' | 'audit' | 'bypass', RuleSet> {
-  default: Verdict;
+  extends Record<RuleList | AskList | 'withPaths' | 'inspect' | 'audit' | 'bypass' | 'telemetry', RuleSet> {
+  default: Default;
   hostLimits: { limit: HostLimit; hosts: RuleSet }[];
   /** Of other policies, as a run has the host's. They hold what this one allows, and open nothing. */
   inherited: IndexedAskRules[];
@@ -177,5 +184,6 @@ export const indexPolicy = (policy: Policy, inherited: AskRules[] = []): Indexed
     ...(policy.rateLimits.hosts ?? []).filter(({ requests }) => requests).map(({ host }) => host),
   ]),
   audit: new RuleSet(policy.audit.hosts),
+  telemetry: new RuleSet(policy.telemetry),
   bypass: new RuleSet(policy.upstreamProxy?.bypass ?? []),
 });

@@ -10,8 +10,13 @@ import type { Clients, Index } from './recorded.js';
 type Entry = Omit<PresetEntry, 'preset'>;
 
 /** npm and apt have no file: only the host's own settings name their index. */
-const listedRules = (preset: PresetName): string[] =>
-  readText(packageFile('templates/policy', `preset-${preset}.txt`))?.match(/^[^#\s]+/gm) ?? [];
+function linesOf(preset: PresetName, form: RegExp): string[] {
+  return readText(packageFile('templates/policy', `preset-${preset}.txt`))?.match(form) ?? [];
+}
+
+/** A line is a rule to allow, or the word `telemetry` and a rule. */
+const listedRules = (preset: PresetName): string[] => linesOf(preset, /^(?!telemetry )[^#\s]+/gm);
+const telemetryRules = (preset: PresetName): string[] => linesOf(preset, /(?<=^telemetry )\S+/gm);
 
 export const isPublicIndex = (preset: PresetName, host: string): boolean => listedRules(preset).includes(`=${host}`);
 
@@ -49,5 +54,6 @@ export function expandPresets(written: Policy, clients: Clients): Policy {
     private: written.private.concat(added('private').map(parseRule)),
     hostPorts: written.hostPorts.concat(added('hostPorts').map(Number)),
     fromPresets,
+    telemetry: [...new Set(written.presets.flatMap(telemetryRules))].map(parseRule),
   };
 }

@@ -27,7 +27,10 @@ async function serve(profile: string): Promise<void> {
     for (const log of [decisions, refusals]) log.flush();
     process.kill(process.pid, 'SIGTERM');
   });
-  const watches = new Watches(profile, (name) => decideLookUp(policy.current, name).verdict === 'allow');
+  const watches = new Watches(profile, (name) => {
+    const { verdict, reason } = decideLookUp(policy.current, name);
+    return verdict === 'allow' || reason === 'telemetry';
+  });
   const relay = assemble(profile, policy, nameServers, {
     write(entry): boolean {
       watches.note(entry);

@@ -4,7 +4,10 @@ import type { Rule } from '../policy/rules/rule.js';
 import { expandPresets } from '../presets/expand.js';
 import type { RunRequest } from './request.js';
 
-/** A run with no profile has no rules, but must find its way out and be collected as the host's own sandbox does. */
+/**
+ * A run with no profile has no rules and denies by default, whatever the host's default is. It must still find its way
+ * out, and be collected, as the host's own sandbox does.
+ */
 const surroundingsOf = ({ dnsServers, upstreamCa, upstreamProxy, logTo }: Policy): Policy => ({
   ...EMPTY_POLICY,
   dnsServers,
@@ -31,6 +34,7 @@ export function runPolicy(request: RunRequest, host: Policy, base: Policy | unde
     deny: request.deny.map(parseRule),
     hostPorts: [...new Set([...start.hostPorts, ...own.hostPorts])],
     presets: [...new Set([...start.presets, ...presets])],
+    telemetry: start.telemetry.concat(own.telemetry),
     inspect: request.inspectsAll ? start.inspect.concat(wholeHosts()) : start.inspect,
     dnsServers: dnsServers.length > 0 ? dnsServers : start.dnsServers,
     upstreamProxy: upstreamProxy ? { url: upstreamProxy, bypass: [] } : start.upstreamProxy,

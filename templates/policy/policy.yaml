@@ -1,6 +1,7 @@
 # Installed by agentguard, and yours to edit. A saved change is in force within a second.
 # yaml-language-server: $schema=/usr/local/lib/agentguard/dist/policy.schema.json
-# Deny rules come first, then allow rules, then the default.
+# Deny rules come first, then allow rules, then the default: deny, allow or ask.
+# With ask, a host that no rule names waits for your answer in: agentguard approvals watch
 #
 #   example.com            the name and its subdomains, ports 80 and 443
 #   =api.example.com       this name alone

@@ -28,7 +28,7 @@ function printPolicy(policy: Policy, json: boolean | undefined): void {
     const presets = policy.fromPresets.filter((one) => one.list === list && one.entry === entry);
     return [list, entry, presets.length > 0 ? `preset ${presets.map(({ preset }) => preset).join(', ')}` : ''];
   };
-  const rows = (['deny', 'approved', 'ask', 'private', 'allow'] as const).flatMap((list) =>
+  const rows = (['deny', 'approved', 'ask', 'private', 'allow', 'telemetry'] as const).flatMap((list) =>
     policy[list].map(({ text }) => row(list, text)),
   );
   const settings = [

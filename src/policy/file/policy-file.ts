@@ -5,15 +5,7 @@ import { FileProblem } from '../faults.js';
 import { parseDevice, parsePattern } from '../files.js';
 import { readNameServer } from '../name-server.js';
 import { readApprovals, readRateLimits, type WrittenPacing } from '../pacing.js';
-import {
-  type AskList,
-  AUDIT_BYTES,
-  POLICY_VERSION,
-  type Policy,
-  RULE_LISTS,
-  type RuleList,
-  type Verdict,
-} from '../policy.js';
+import { type AskList, AUDIT_BYTES, POLICY_VERSION, type Policy, RULE_LISTS, type RuleList } from '../policy.js';
 import { parsePresetName } from '../preset-name.js';
 import { LIMIT_PARSERS, type Limits } from '../resources.js';
 import { parseHostPort, parseRule, RuleProblem } from '../rules/parse-rule.js';
@@ -24,7 +16,7 @@ import { Reader, refuseFaults, Source } from './source.js';
 
 /** The policy as the schema admits it. */
 interface Written extends WrittenPacing, Partial<Record<RuleList | AskList, string[] | null>> {
-  default?: Verdict;
+  default?: Policy['default'];
   presets?: string[] | null;
   transparent?: boolean;
   hide?: string[] | null;
@@ -110,6 +102,7 @@ function policyOf(source: Source, written: Written, file: string): Policy {
     devices: reader.list(['devices'], written.devices, parseDevice),
     presets: reader.list(['presets'], written.presets, parsePresetName),
     fromPresets: [],
+    telemetry: [],
   };
   refuseFaults(file, reader.faults);
   return policy;

@@ -1,4 +1,4 @@
-import { COLLECTORS, POLICY_VERSION, PRESET_NAMES } from '../policy.js';
+import { COLLECTORS, DEFAULTS, POLICY_VERSION, PRESET_NAMES } from '../policy.js';
 
 const rules = (description: string): object => ({ description, type: ['array', 'null'], items: { type: 'string' } });
 
@@ -10,7 +10,7 @@ export const policySchema = {
   additionalProperties: false,
   properties: {
     version: { description: 'The version of this format.', const: POLICY_VERSION },
-    default: { description: 'What becomes of a public host that no rule names.', enum: ['deny', 'allow'] },
+    default: { description: 'What becomes of a public host that no rule names.', enum: DEFAULTS },
     presets: {
       description: 'Agents and package managers whose hosts the sandbox may reach.',
       type: ['array', 'null'],
@@ -21,7 +21,7 @@ export const policySchema = {
     deny: rules('Hosts that it may not reach, whatever else allows them.'),
     private: rules('Allowed hosts whose names may resolve to private addresses.'),
     ask: rules('Hosts and requests that wait for an operator, whatever allows them.'),
-    approved: rules('What an ask rule would hold, and an operator has approved for good.'),
+    approved: rules('What an ask rule or the default would hold, and an operator has approved for good.'),
     approvals: {
       description: 'How an operator is asked.',
       type: ['object', 'null'],

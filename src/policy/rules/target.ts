@@ -53,3 +53,7 @@ export function parseAuthority(text: string, defaultPort?: number): Target | und
 export const bracketed = (host: string): string => (host.includes(':') ? `[${host}]` : host);
 
 export const authorityOf = ({ host, port }: { host: string; port: number }): string => `${bracketed(host)}:${port}`;
+
+/** False for a single label, a reverse look-up, a service record and this machine, which resolvers try unasked. */
+export const isInternetName = (name: string): boolean =>
+  name.includes('.') && !isLocalName(name) && !/^_|\.arpa$/.test(name);

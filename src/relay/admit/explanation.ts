@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
 import { advise } from '../../host/advice.js';
+import { ASK_BY_DEFAULT } from '../../policy/decide.js';
 import { isLoopback, reachOf } from '../../policy/rules/address.js';
 import { parseRule } from '../../policy/rules/parse-rule.js';
 import { normalisePath } from '../../policy/rules/path.js';
@@ -62,7 +63,9 @@ function byReason(profile: string, entry: Explained, wanted: string): Explanatio
   switch (entry.reason) {
     case 'ask-rule':
     case 'stand-in':
-      return { cause: `the rule ${rule} holds it until an operator approves` };
+      return rule === ASK_BY_DEFAULT
+        ? { cause: 'no rule names it, so it is held until an operator approves', command: allow }
+        : { cause: `the rule ${rule} holds it until an operator approves` };
     case 'approved':
       return { cause: 'an operator approved it' };
     case 'approved-rule':
@@ -70,7 +73,9 @@ function byReason(profile: string, entry: Explained, wanted: string): Explanatio
     case 'ask-denied':
       return { cause: 'an operator denied it' };
     case 'ask-timeout':
-      return { cause: `the rule ${rule} held it, and no operator answered in time` };
+      return rule === ASK_BY_DEFAULT
+        ? { cause: 'no rule names it, and no operator answered in time', command: allow }
+        : { cause: `the rule ${rule} held it, and no operator answered in time` };
     case 'ask-withdrawn':
       return { cause: 'the client hung up while it was held' };
     case 'too-many-held':
@@ -88,6 +93,8 @@ function byReason(profile: string, entry: Explained, wanted: string): Explanatio
       return entry.verdict === 'allow'
         ? { cause: 'no rule denies it' }
         : { cause: 'no rule allows it', command: allow };
+    case 'telemetry':
+      return { cause: 'it only takes telemetry, and no rule allows it', command: allow };
     case 'deny-rule':
       return {
         cause: `the rule ${rule} denies it`,

@@ -1,10 +1,10 @@
 import { codeOf } from '../../host/problem.js';
 import {
+  ASK_BY_DEFAULT,
   type Candidate,
   type Consent,
   type Decision,
   decide,
-  decideLookUp,
   decideRefresh,
   guard,
   hasPathRules,
@@ -15,11 +15,13 @@ import {
 import type { IndexedPolicy, Verdict } from '../../policy/policy.js';
 import { isLocalName, type Target } from '../../policy/rules/target.js';
 import type { Vault } from '../../secrets/vault.js';
+import { recentLocalNames } from '../dns/look-up-noise.js';
 import type { Entry, Log, Logged } from '../log/decision-log.js';
 import type { Resolver } from '../upstream/resolve.js';
 import type { Approvals } from './approvals.js';
 import { type Judged, judge, questionOf } from './judge.js';
 import type { LivePolicy } from './live-policy.js';
+import { judgeLookUp } from './look-up.js';
 import { OpenConnections } from './open-connections.js';
 import { RateLimiter } from './rate-limiter.js';
 import type { Rates } from './rates.js';
@@ -38,9 +40,12 @@ export interface GateParts {
 
 type Judge = (policy: IndexedPolicy, consent?: Consent) => Judged;
 
+const isStoppedByRule = ({ reason, rule }: Decision): boolean =>
+  reason === 'deny-rule' || (reason === 'ask-rule' && rule !== ASK_BY_DEFAULT);
+
 /** Whether a tunnel to an address may name this host without passing its rules by. */
 const hasNoRulesOfItsOwn = (policy: IndexedPolicy, named: Target): boolean =>
-  !['deny-rule', 'ask-rule'].includes(decide(policy, named).reason) &&
+  !isStoppedByRule(decide(policy, named)) &&
   inheritedQuestion(policy, named)?.verdict !== 'deny' &&
   !hasPathRules(policy, named) &&
   limitsFor(policy, named).length === 0;
@@ -104,7 +109,7 @@ export class Gate {
   /** Judges a DNS query. `name` is undefined where what was asked for is no host name. */
   admitLookUp(name: string | undefined, type: string): Verdict | 'unrecorded' {
     const decision = name
-      ? decideLookUp(this.policy.current, name)
+      ? judgeLookUp(this.policy.current, name, recentLocalNames())
       : ({ verdict: 'deny', reason: 'bad-request' } as const);
     const recorded = this.record({ ...decision, via: 'dns', method: type }, name ? { host: name } : undefined);
     return recorded || decision.verdict === 'deny' ? decision.verdict : 'unrecorded';

@@ -83,8 +83,9 @@ export class LivePolicy {
   private index(): IndexedPolicy {
     const { policy, inherited = [] } = this.enforced;
     const trials = [...this.trials];
-    // Under `default: deny` no rule names the denied one, so it is the default that is tried.
-    const denied = policy.default === 'allow' ? trials.map((trial) => ruleFor(trial.denied)) : [];
+    // Under `default: deny` no rule names the denied one, so it is the default that is tried. Any other
+    // default would let it out, or put it before an operator.
+    const denied = policy.default === 'deny' ? [] : trials.map((trial) => ruleFor(trial.denied));
     const allow = policy.allow.concat(trials.map((trial) => ruleFor(trial.allowed)));
     const deny = policy.deny.concat(denied, this.remembered.deny);
     const withAnswers = ({ ask, approved }: AskRules): AskRules => ({

@@ -8,7 +8,7 @@ export interface Waiting {
   profile: string;
   since: string;
   expires: string;
-  /** The ask rule that holds it. */
+  /** The ask rule that holds it, or `default: ask`. */
   rule: string;
   host: string;
   port: number;

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { inspect, unlessMissing } from '../../host/files/files.js';
-import type { Reason } from '../../policy/decide.js';
+import { ASK_BY_DEFAULT, type Reason } from '../../policy/decide.js';
 import type { Verdict } from '../../policy/policy.js';
 
 export const LOG_VERSION = 1;
@@ -63,6 +63,12 @@ export interface Logged extends Omit<Entry, 'reason' | 'via'> {
 
 /** The line says that a request is waiting. A later one says what became of it. */
 export const isHeld = ({ reason, count }: Logged): boolean => reason === 'ask-rule' && count === 0;
+
+const UNANSWERED: Logged['reason'][] = ['ask-timeout', 'ask-withdrawn', 'too-many-held'];
+
+/** The default held it and nobody answered, so it was blocked for want of a rule. */
+export const wentUnanswered = ({ reason, rule }: Pick<Logged, 'reason' | 'rule'>): boolean =>
+  rule === ASK_BY_DEFAULT && UNANSWERED.includes(reason);
 
 export interface Log {
   /** Says whether the entry is accounted for. */

@@ -3,11 +3,11 @@
 
 import type { Socket } from 'node:net';
 import { advise } from '../../host/advice.js';
-import { isLookUpNoise, type LocalNames, readLocalNames } from '../dns/look-up-noise.js';
+import { isLookUpNoise, recentLocalNames } from '../dns/look-up-noise.js';
 import { OPENING_TIME } from '../limits.js';
 import { peek } from '../listen/peek.js';
 import { closeWith } from '../upstream/pipe.js';
-import { isHeld, type Logged } from './decision-log.js';
+import { isHeld, type Logged, wentUnanswered } from './decision-log.js';
 import type { Blocked } from './notice.js';
 
 const WATCH = 'AGENTGUARD WATCH\n';
@@ -19,7 +19,6 @@ const tooMany = (profile: string): string => `sandbox-exec: too many launches we
 
 const MAX_WATCHES = 256;
 const MAX_TARGETS = 64;
-const LOCAL_NAMES_LIFETIME = 2000;
 
 interface Watch {
   blocked: Map<string, Blocked>;
@@ -35,11 +34,11 @@ function begins(bytes: Buffer, text: string): boolean | undefined {
 /** Notes denials for each launch that is running. */
 export class Watches {
   private readonly open = new Map<Socket, Watch>();
-  private cached: { expires: number; value: LocalNames } | undefined;
 
   constructor(
     private readonly profile: string,
-    private readonly isAllowed: (name: string) => boolean,
+    /** Whether a name is allowed, or is blocked without a word. */
+    private readonly isUnremarkable: (name: string) => boolean,
   ) {}
 
   /** Serves a connection to the proxy port that asks to watch, and passes on any other. */
@@ -62,10 +61,10 @@ export class Watches {
   /** Called before the client is refused, so that the alert is there by the time its command has ended. */
   note(entry: Logged): void {
     const { verdict, trial, via, host, port, reason: logged, path } = entry;
-    if (verdict === 'allow' || trial || isHeld(entry) || this.open.size === 0) return;
-    if (via === 'dns' && (!host || isLookUpNoise(host, this.localNames(), this.isAllowed))) return;
+    if (verdict === 'allow' || trial || isHeld(entry) || logged === 'telemetry' || this.open.size === 0) return;
+    if (via === 'dns' && (!host || isLookUpNoise(host, recentLocalNames(), this.isUnremarkable))) return;
     // The notice must not advise a rule for the whole of a host that has path rules.
-    const reason = path === undefined ? logged : 'path-not-allowed';
+    const reason = path !== undefined ? 'path-not-allowed' : wentUnanswered(entry) ? 'default' : logged;
     const key = `${host} ${port}`;
     for (const [client, watch] of this.open) {
       if (watch.blocked.size === 0) client.write(ALERT);
@@ -80,13 +79,7 @@ export class Watches {
     const isBlocked = (name: string): boolean => blocked.some(({ host }) => host === name);
     const hasPort = (name: string): boolean => blocked.some(({ host, port }) => host === name && port);
     return blocked.filter(
-      ({ host, port }) => !host || port || !(hasPort(host) || isLookUpNoise(host, this.localNames(), isBlocked)),
+      ({ host, port }) => !host || port || !(hasPort(host) || isLookUpNoise(host, recentLocalNames(), isBlocked)),
     );
-  }
-
-  private localNames(): LocalNames {
-    if (!this.cached || this.cached.expires < performance.now())
-      this.cached = { expires: performance.now() + LOCAL_NAMES_LIFETIME, value: readLocalNames() };
-    return this.cached.value;
   }
 }
