@@ -9,6 +9,10 @@ export function parsePattern(written: string): string {
   };
   const pattern = written.trim().replace(/^(!?)\.\//, '$1/');
   if (/\p{Cc}/u.test(pattern) || pattern.length > 1024) refuse('is not one short line', 'Write one pattern an entry.');
+  // Each of these three would be taken as it stands, match no file, and so hide nothing.
+  if (/\p{Cf}/u.test(pattern)) refuse('has an invisible character', 'Type it again.');
+  if (/^[‘“„].*[’”“]$/.test(pattern)) refuse('stands in curly quotes', 'Use straight ones.');
+  if (/\\[\p{L}\d._]/u.test(pattern)) refuse('has a backslash between names', 'Write / between directories.');
   if (/^!?[/*]*$/.test(pattern)) refuse('names no file, or all', "Write it as in .env or '*.pem'.");
   if (/^!?~\/|(^|\/)\.\.(\/|$)/.test(pattern))
     refuse('leads out of the workspace', 'Write it from the top of the workspace, as in /config/key.json.');

@@ -27,7 +27,7 @@ t.test('policies as people save them', async (t) => {
 t.test('every fault has its line', async (t) => {
   t.throws(() => parse(''), { message: /:1: .*version/ });
   t.throws(() => parse('version: 1\nallow: a.example'), { message: /:2: "allow" must be a list/ });
-  t.throws(() => parse('version: 1\ndefault: yes'), { message: /:2: .*\n {2}Write deny or allow/ });
+  t.throws(() => parse('version: 1\ndefault: yes'), { message: /:2: .*\n {2}Write deny, allow or ask/ });
   t.throws(() => parse('version: 1\nallow:\n  - a.example\n  - "*"\ndeny:\n  - a..b'), {
     message: /:4: "\*".*:6: "a\.\.b"/s,
   });

@@ -75,11 +75,13 @@ export interface PolicyFile {
 
 function policyOf(source: Source, written: Written, file: string): Policy {
   const reader = new Reader(source);
-  const readRule = (entry: string): Rule => {
+  const unguessed = (entry: string): string => {
     if (source.isGuessed && /[^ -~]/.test(entry))
       throw new RuleProblem(entry, 'is not Unicode', 'Save the file as UTF-8.');
-    return parseRule(entry);
+    return entry;
   };
+  const readRule = (entry: string): Rule => parseRule(unguessed(entry));
+  const readPattern = (entry: string): string => parsePattern(unguessed(entry));
   const policy: Policy = {
     version: POLICY_VERSION,
     default: written.default ?? 'deny',
@@ -97,8 +99,8 @@ function policyOf(source: Source, written: Written, file: string): Policy {
     limits: readLimits(reader, written),
     rateLimits: readRateLimits(reader, written),
     approvals: readApprovals(reader, written),
-    hide: reader.list(['hide'], written.hide, parsePattern),
-    protect: reader.list(['protect'], written.protect, parsePattern),
+    hide: reader.list(['hide'], written.hide, readPattern),
+    protect: reader.list(['protect'], written.protect, readPattern),
     devices: reader.list(['devices'], written.devices, parseDevice),
     presets: reader.list(['presets'], written.presets, parsePresetName),
     fromPresets: [],

@@ -149,7 +149,8 @@ function schemaFault(source: Source, { keyword, params, instancePath, message }:
     return { line, message: `the ${noun} does not give its version.`, fix: `Start it with: version: ${version}` };
   }
   if (keyword === 'enum') {
-    return { line, message: `"${key}" has an unknown value.`, fix: `Write ${params.allowedValues.join(' or ')}.` };
+    const choices = params.allowedValues.join(', ').replace(/, (?!.*, )/, ' or ');
+    return { line, message: `"${key}" has an unknown value.`, fix: `Write ${choices}.` };
   }
   if (!isEntry && String(params.type).includes('array')) {
     return { line, message: `"${key}" must be a list.`, fix: 'Put each entry on a line of its own, after "- ".' };
