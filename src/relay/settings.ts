@@ -2,7 +2,8 @@ import { readFileSync } from 'node:fs';
 import { sha256 } from '../host/files/files.js';
 import { DEFAULT_PROFILE, profilePaths } from '../host/paths.js';
 import type { Ports } from '../host/site.js';
-import { type AskRules, EMPTY_POLICY, POLICY_VERSION, type Policy } from '../policy/policy.js';
+import { type Compiled, fromCompiled } from '../policy/compiled.js';
+import { type AskRules, POLICY_VERSION, type Policy } from '../policy/policy.js';
 
 export const SETTINGS_VERSION = 1;
 
@@ -37,8 +38,7 @@ export interface Enforced {
 export function readEnforced(profile: string): Enforced {
   const path = profilePaths(profile).enforced;
   const text = readFileSync(path, 'utf8');
-  // One that an earlier release compiled lacks the keys that came after it.
-  return { policy: { ...EMPTY_POLICY, ...parseVersioned<Policy>(text, path, POLICY_VERSION) }, digest: sha256(text) };
+  return { policy: fromCompiled(parseVersioned<Compiled>(text, path, POLICY_VERSION)), digest: sha256(text) };
 }
 
 /**

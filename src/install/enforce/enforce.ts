@@ -7,6 +7,7 @@ import { syncDaemon } from '../../host/ask.js';
 import { readText, rootOwned, unlessMissing, writeAtomically } from '../../host/files/files.js';
 import { paths, profilePaths } from '../../host/paths.js';
 import type { Site } from '../../host/site.js';
+import { toCompiled } from '../../policy/compiled.js';
 import type { Policy } from '../../policy/policy.js';
 import { environmentPath, environmentText } from '../../presets/environment.js';
 import { type Clients, clientsPath, clientsText, readClients } from '../../presets/recorded.js';
@@ -20,7 +21,7 @@ import { markSeen } from './policy-seen.js';
 import { refreshTrust } from './refresh-trust.js';
 import { tellRelay } from './tell-relay.js';
 
-export const enforcedText = (policy: Policy): string => `${JSON.stringify(policy)}\n`;
+export const enforcedText = (policy: Policy): string => `${JSON.stringify(toCompiled(policy))}\n`;
 
 /** What is kept of a policy for the relay, for a launch, and for the next time that its presets are expanded. */
 export function compiledFiles(profile: string, policy: Policy, clients: Clients): FileSpec[] {
