@@ -310,3 +310,78 @@ t.test("the host's ask rules hold what a run allows, and open nothing", async (t
   t.equal(await send('https://good.test/pulls/1'), '200');
   t.equal((await running).code, 0);
 });
+
+t.test('default: ask holds what no rule names, and verify asks nobody', async (t) => {
+  await begin({ default: 'ask', ask: [], deny: ['evil.test'], presets: ['codex'] });
+  const closed = await host.inSandbox(
+    ['https://ab.chatgpt.com', "--noproxy '*' https://ab.chatgpt.com", 'http://evil.test'].map(status).join('\n'),
+  );
+  t.match(closed, { stdout: '000000403', stderr: /blocked evil\.test:80\.\n/ }, 'the notice has no telemetry');
+  t.match(await host.must('agentguard logs --blocked'), /ab\.chatgpt\.com:443 +telemetry/);
+  t.match(await host.run('agentguard explain other.test'), { code: 1, stdout: /^held .*no rule names it/ });
+
+  const heldSoFar = async () => (await host.decisions()).filter(({ reason }) => reason === 'ask-rule').length;
+  const before = await heldSoFar();
+  t.match(await host.run('agentguard verify'), { code: 0 });
+  t.equal(await heldSoFar(), before);
+
+  await world.arrivals();
+  for (const [chosen, code, arrived] of [
+    ['deny', '403', 0],
+    ['allow', '200', 1],
+  ]) {
+    await setPolicy(host, { default: 'ask' });
+    const { ending } = await hold("--noproxy '*' http://other.test");
+    t.same(await world.arrivals(), [], 'no request or look-up while it is held');
+    await setPolicy(host, { default: chosen });
+    t.equal(await ending, code, `default: ${chosen} settles it`);
+    t.equal((await world.arrivals('http')).length, arrived);
+  }
+});
+
+t.test('approvals watch answers from a second pane', async (t) => {
+  await begin({ default: 'ask', ask: [] });
+  t.match(await host.asOperator('agentguard approvals watch'), { code: 2, stderr: 'needs a terminal' });
+  const tmux = (command) => host.must(`tmux ${command}`, { user: 'op' });
+  const screenOf = (pane) => `tmux capture-pane -p -J -t ${pane}`;
+  const sees = (pane, text) =>
+    host.until(`${screenOf(pane)} | grep -F ${quote(text)}`, { user: 'op' }).catch(async (error) => {
+      throw new Error(`${error.message}\n${await host.must(screenOf(pane), { user: 'op' })}`);
+    });
+  const launch = (name, script) =>
+    tmux(`send-keys -t 0 ${quote(`echo ${name}=$(sandbox-exec sh -c ${quote(script)})`)} Enter`);
+  const watch = 'was=$(stty -g); agentguard approvals watch; echo "ended $?"; [ $was = $(stty -g) ] && echo restored';
+  await tmux(`new-session -d -x 200 -y 100 'bash --norc' \\; split-window ${quote(`${watch}; sleep 60`)}`);
+  await sees(1, 'Watching');
+
+  await tmux('send-keys -t 1 a');
+  await launch('once', `${status('https://other.test')} & ${status('https://other.test')}; wait`);
+  await sees(1, '[n]o for 2 requests?');
+  // Both must have been on the screen for long enough to be read.
+  await host.must('sleep 0.8');
+  t.same(await world.arrivals(), [], 'a key that was typed ahead answers nothing');
+  await tmux('send-keys -t 1 o');
+  await sees(0, 'once=200200');
+  t.equal((await world.arrivals('http')).length, 2);
+
+  await restartRelay(host);
+  await world.arrivals();
+  await launch('no', status('http://evil.test'));
+  await sees(1, '[n]o?');
+  await tmux('send-keys -t 1 n');
+  await sees(0, 'no=403');
+  t.same(await world.arrivals(), []);
+
+  await launch('always', `${status('https://other.test')}; ${status('https://other.test')}`);
+  await sees(1, '[n]o?');
+  await tmux('send-keys -t 1 a');
+  await sees(0, 'always=200200');
+  await sees(1, 'agentguard remove');
+  await tmux('send-keys -t 1 C-c');
+  await sees(1, 'restored');
+  const screen = await host.must(screenOf(1), { user: 'op' });
+  t.match(screen, /default: GET http:\/\/evil\.test:80\/\n.*Added to approved: =other\.test:443\n.*ended 0/s);
+  await tmux('kill-server');
+  await host.must('agentguard remove =other.test:443');
+  t.match(await host.run('agentguard explain other.test'), { code: 1, stdout: /^held/ });
+});
