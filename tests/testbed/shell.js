@@ -1,4 +1,5 @@
 import { spawn } from 'node:child_process';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 
 const PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
 
@@ -8,10 +9,20 @@ export const only = (variables) => [
   ...Object.entries({ PATH, ...variables }).map(([name, value]) => `${name}=${value}`),
 ];
 
+const O_CLOEXEC = 0o2000000;
+const flagsOf = (info) => Number.parseInt(/^flags:\s(\d+)/m.exec(readFileSync(info, 'utf8'))[1], 8);
+
+/** Whatever started the tests may have left descriptors open, and every launch would be given them. */
+const CLOSE_INHERITED = readdirSync('/proc/self/fdinfo')
+  .filter((number) => number > 2 && existsSync(`/proc/self/fdinfo/${number}`))
+  .filter((number) => !(flagsOf(`/proc/self/fdinfo/${number}`) & O_CLOEXEC))
+  .map((number) => `exec ${number}>&-; `)
+  .join('');
+
 /** Runs a bash script for a bounded time, and gives its code and output. `prefix` says where and as whom. */
 export function shell(script, { prefix = [], input = '', env = {}, timeout = 120_000 } = {}) {
   // Node's pipes are sockets, and on a socket bash reads .bashrc as it would under sshd.
-  const args = [...only({ LANG: 'C.UTF-8', ...env }), ...prefix, 'bash', '--norc', '-c', script];
+  const args = [...only({ LANG: 'C.UTF-8', ...env }), ...prefix, 'bash', '--norc', '-c', CLOSE_INHERITED + script];
   // A session of its own, so that nothing sees the terminal that the tests were started from.
   const child = spawn('env', args, { detached: true });
   const chunks = { stdout: [], stderr: [] };
