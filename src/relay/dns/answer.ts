@@ -1,6 +1,6 @@
 import { randomInt } from 'node:crypto';
 import dns, { type Packet, type Question } from 'dns-packet';
-import { parseHost } from '../../policy/rules/target.js';
+import { isLocalName, parseHost } from '../../policy/rules/target.js';
 import type { Gate } from '../admit/gate.js';
 import type { Transport } from './upstream.js';
 
@@ -37,6 +37,9 @@ function reply({ id, questions }: Packet, rcode: number, answers: Packet['answer
   });
 }
 
+const addressReply = (query: Packet, { type, name }: Question, data: string): Buffer =>
+  reply(query, RCODE.ok, type === 'A' ? [{ type, name, ttl: 0, data }] : []);
+
 async function forward(
   query: Packet,
   question: Question,
@@ -68,6 +71,8 @@ export async function answerDns(
   const isPlain = bytes.indexOf(dns.encode({ questions: [question] }).subarray(HEADER), HEADER) === HEADER;
   const host = isPlain && /^[\w.-]*[\w-]$/.test(question.name) ? parseHost(question.name) : undefined;
   const name = host?.host === question.name.toLowerCase() && !host.isAddress ? host.host : undefined;
+  // RFC 6761 gives these to loopback, so no server is asked and there is nothing to decide.
+  if (name && isLocalName(name)) return addressReply(query, question, '127.0.0.1');
   const verdict = gate.admitLookUp(name, question.type);
   if (verdict === 'unrecorded') return reply(query, RCODE.failed);
   if (!isPlain)
@@ -75,7 +80,6 @@ export async function answerDns(
   if (verdict === 'deny' || !name) return reply(query, RCODE.noSuchName);
 
   const data = sources.localAddress(name);
-  if (data)
-    return reply(query, RCODE.ok, question.type === 'A' ? [{ type: 'A', name: question.name, ttl: 0, data }] : []);
+  if (data) return addressReply(query, question, data);
   return forward(query, question, name, (sent) => sources.ask(sent, transport)).catch(() => reply(query, RCODE.failed));
 }
