@@ -79,6 +79,8 @@ const bundles = await Promise.all([
       'verify-target': 'src/verify/actors/target.ts',
       'verify-look': 'src/verify/actors/look.ts',
       env: 'src/view/env/main.ts',
+      inherit: 'src/view/inherit/main.ts',
+      'offer-descriptors': 'src/view/inherit/offer.ts',
     },
   }),
 ]);

@@ -9,7 +9,7 @@ import { readNameServer } from '../policy/name-server.js';
 import { LIMIT_PARSERS, type Limits } from '../policy/resources.js';
 import type { Rule } from '../policy/rules/rule.js';
 import { parseProxyUrl } from '../policy/settings.js';
-import { placesOf, programOf } from '../runs/caller.js';
+import { offerInherited, placesOf } from '../runs/caller.js';
 import { environmentOf, parseEnvFile } from '../runs/environment.js';
 import { entriesOf, narrow, parseDomain, parseMinutes, parsePorts, parseRunSecret } from '../runs/flags.js';
 import { plainRequest, type RunRequest } from '../runs/request.js';
@@ -70,8 +70,7 @@ export async function requestOf(
   options: RunOptions,
   warn: (text: string) => void,
 ): Promise<RunRequest> {
-  const [name] = command;
-  if (name === undefined)
+  if (command.length === 0)
     throw usageProblem('no command was given.', 'Write it last, as in: agentguard run -- npm test');
   const { site } = requireReceipt();
   requireRelay(site, 'a run');
@@ -114,7 +113,8 @@ export async function requestOf(
     limits: limitsOf(options),
     secrets,
     environment: environmentOf(passing, process.env),
-    program: await programOf(name),
+    path: process.env.PATH ?? '',
+    descriptors: offerInherited(),
     keepsHome: options.keep ?? false,
   };
   if (obstacle) warn(`${obstacle} The run works in its own home.`);

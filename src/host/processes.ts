@@ -36,6 +36,7 @@ export function stampOf(pid: number): Stamp | undefined {
 }
 
 export const isStopped = (pid: number): boolean => statOf(pid)[0] === 'T';
+export const hasTerminal = (pid: number): boolean => Number(statOf(pid)[4] ?? 0) !== 0;
 export const parentOf = (pid: number): number => Number(statOf(pid)[1] ?? 0);
 export const pidOf = (stamp: Stamp): number => Number.parseInt(stamp, 10);
 export const isAlive = (stamp: Stamp): boolean => stampOf(pidOf(stamp)) === stamp;

@@ -1,12 +1,13 @@
-// What only the caller can see of a run: the directory that it is to work in, and where its program is installed.
+// What only the caller can see of a run: the directory that it is to work in, and its descriptors.
 
+import { spawn } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import { homedir } from 'node:os';
-import { resolve } from 'node:path';
+import { DESCRIPTORS_VARIABLE, furtherStdio, inheritedDescriptors } from '../host/descriptors.js';
 import { packageFile } from '../host/package.js';
 import { DEFAULT_PROFILE, isWithin } from '../host/paths.js';
 import { Problem, quoted, usageProblem } from '../host/problem.js';
-import { tryRun } from '../host/programs/run.js';
 import { readViewSettings } from '../view/settings.js';
 import { checkEligible } from '../workspaces/eligibility.js';
 import type { RunRequest } from './request.js';
@@ -50,12 +51,14 @@ export function placesOf(written: string[]): Pick<RunRequest, 'directory' | 'rea
   return { directory, readOnly, obstacle };
 }
 
-/** As the first half of sandbox-exec does, so that a refusal can name the directory that is missing. */
-export async function programOf(name: string): Promise<RunRequest['program']> {
-  const path = process.env.PATH ?? '';
-  const candidates = name.includes('/') ? [resolve(name)] : path.split(':').map((place) => resolve(place, name));
-  const found = candidates.find((file) => may(file, fs.constants.X_OK) && fs.statSync(file).isFile());
-  if (!found || /^(\/usr)?\/s?bin\/[^/]+$/.test(found)) return { path, needs: '' };
-  const { stdout } = await tryRun(['env', `PATH=${path}`, '/bin/sh', packageFile('templates/launch/locate.sh'), found]);
-  return { path, needs: stdout };
+/** As the first half of sandbox-exec does. Gives what the launch needs to fetch them. */
+export function offerInherited(): RunRequest['descriptors'] {
+  const numbers = inheritedDescriptors();
+  if (numbers.length === 0) return undefined;
+  const offer = [randomUUID(), ...numbers].join(' ');
+  spawn(process.execPath, [packageFile('dist', 'offer-descriptors.js'), `${process.pid}`], {
+    env: { [DESCRIPTORS_VARIABLE]: offer },
+    stdio: ['ignore', 'ignore', 'ignore', ...furtherStdio(numbers)],
+  }).unref();
+  return offer;
 }

@@ -4,7 +4,6 @@ import { renderRulesets } from '../firewall/ruleset.js';
 import { runRulesetFiles, runTables } from '../firewall/tables.js';
 import { type Access, rootOwned, setAccess } from '../host/files/files.js';
 import { DEFAULT_PROFILE, profilePaths } from '../host/paths.js';
-import type { Stamp } from '../host/processes.js';
 import type { RunRecord } from '../host/run-records.js';
 import type { Site } from '../host/site.js';
 import { compiledFiles } from '../install/enforce/enforce.js';
@@ -100,8 +99,8 @@ export function announceRun(
   site: Site,
   { profile, id, operator, base }: RunRecord,
   people: People,
-  caller?: Stamp,
+  { caller, owner }: RunRequest,
 ): void {
-  const settings = daemonSettings(site, { ...profile, operators: [] }, people, { id, operator, base, caller });
+  const settings = daemonSettings(site, { ...profile, operators: [] }, people, { id, operator, base, caller, owner });
   put(profilePaths(profile.name).viewSettings, settings);
 }

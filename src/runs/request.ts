@@ -38,8 +38,10 @@ export interface RunRequest {
   directory?: string;
   /** These may include `directory`. */
   readOnly: string[];
-  /** The caller's PATH, and the directories that the command's program needs. */
-  program: { path: string; needs: string };
+  /** The caller's PATH. */
+  path: string;
+  /** The value of AGENTGUARD_DESCRIPTORS, where the caller offers any. */
+  descriptors?: string;
   keepsHome: boolean;
 }
 
@@ -59,6 +61,6 @@ export const plainRequest = (command: string[]): RunRequest => ({
   secrets: [],
   environment: [],
   readOnly: [],
-  program: { path: '', needs: '' },
+  path: '',
   keepsHome: false,
 });

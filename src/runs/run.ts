@@ -49,13 +49,13 @@ const quietly = <T>(work: () => Promise<T>): Promise<T> => withLock(work, () => 
 
 /** The second half of sandbox-exec, with what its first half would have passed. No variable of the caller's is root's. */
 function launchOf({ profile }: RunRecord, request: RunRequest): [Command, NodeJS.ProcessEnv] {
-  const { environment, command, directory = profile.home, program } = request;
+  const { environment, command, directory = profile.home, path, descriptors } = request;
   const env = {
     PATH: SYSTEM_PATH,
     AGENTGUARD_UID: `${profile.uid}`,
     AGENTGUARD_CWD: directory,
-    AGENTGUARD_PATH: program.path,
-    AGENTGUARD_NEEDS: program.needs,
+    AGENTGUARD_PATH: path,
+    AGENTGUARD_DESCRIPTORS: descriptors,
     AGENTGUARD_ENV_COUNT: `${environment.length}`,
     ...Object.fromEntries(environment.map((variable, index) => [`AGENTGUARD_ENV_${index}`, variable])),
   };
@@ -128,7 +128,7 @@ class Run {
     const [granting, people] = [grantDirectories(site, record, request), readPeople(site)];
     await together(
       granting,
-      granting.then(async () => announceRun(site, record, await people, request.caller)).then(awaitDaemon),
+      granting.then(async () => announceRun(site, record, await people, request)).then(awaitDaemon),
       createAccount({ ...profile, role: 'sandbox' }),
       firewallOf(site).load(runTables(record.id).plain, ruleset),
       people,

@@ -1,4 +1,5 @@
 import { readText } from '../host/files/files.js';
+import type { Credentials } from '../host/kernel/credentials.js';
 import { profilePaths } from '../host/paths.js';
 import type { Stamp } from '../host/processes.js';
 import type { Identity } from '../host/site.js';
@@ -20,8 +21,10 @@ export interface ViewSettings {
   resolverFile?: string;
   /** People's homes, which cannot be workspaces. */
   homes: string[];
-  /** `base` is the profile that it started from, and `caller` the process with which it ends. */
-  run?: { id: string; operator: string; base?: string; caller?: Stamp };
+  /** This machine's names, for NO_PROXY. */
+  hostNames?: string[];
+  /** `base` is the profile that it started from, `caller` the process with which it ends, and `owner` its operator's IDs. */
+  run?: { id: string; operator: string; base?: string; caller?: Stamp; owner?: Credentials };
 }
 
 /** Undefined where the file is missing, damaged or from a newer release. */

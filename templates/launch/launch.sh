@@ -9,7 +9,7 @@ PATH=/usr/sbin:/usr/bin:/sbin:/bin
 readonly profile=$1 sudo_pid=$2 key=$AGENTGUARD_KEY forwarded='HUP INT QUIT TERM USR1 USR2'
 readonly desk=$profile/launches
 shift 2
-kind='' start='' message='' stop='' is_refused='' sandbox_path='' filter='' confinement=()
+kind='' start='' message='' stop='' is_refused='' sandbox_path='' filter='' program_notice='' confinement=() prelude=() no_proxy_variables=()
 # shellcheck source=templates/launch/launch.conf
 source "$profile/launch.conf" || exit 125
 read -r -a env_words <<<"$env"
@@ -87,13 +87,14 @@ wrap_command() {
   # What the presets need, and the placeholders, which only the relay can swap for their secrets.
   [[ -s $profile/environment ]] && mapfile -t -O "${#environment[@]}" environment <"$profile/environment"
   [[ -s $profile/placeholders && ! $external_proxy ]] && mapfile -t -O "${#environment[@]}" environment <"$profile/placeholders"
+  environment+=("${no_proxy_variables[@]}")
   # Compared as text: bash would run what it found in a number.
   while [[ $index != "${AGENTGUARD_ENV_COUNT-}" ]] && name=AGENTGUARD_ENV_$((index++)) && [[ ${!name} ]]; do
     [[ ${!name} == [a-zA-Z_]*([a-zA-Z0-9_])=* ]] && environment+=("${!name}")
   done
   references+=" ${fixed_environment//$'\n'/ }"
   for index in "${!environment[@]}"; do export "E$index=${environment[index]}" && references+=" \${E$index}"; done
-  command=(/bin/sh "${0%/*}/enter.sh" "$start" "$sandbox_home" "$message" "${env_words[@]}" "-S$references")
+  command=(/bin/sh "${0%/*}/enter.sh" "$start" "$sandbox_home" "$message" "${prelude[@]}" "${env_words[@]}" "-S$references")
   # env would take this name for one more variable.
   [[ $1 == *=* ]] && command+=("$setpriv" --)
   command+=("$@")
@@ -132,7 +133,12 @@ continue_command() { interrupted=yes && [[ $(<"/proc/$child/status") == *$'\nSta
 
 # shellcheck disable=SC2064,SC2086 # one word a signal
 run_command() {
-  local child signal to_filter='' interrupted=yes
+  local child signal to_filter='' to_log='' copier='' interrupted=yes
+  # A log file of the operator's could not be opened as /dev/stderr, so it is written through a pipe.
+  if [[ $filter && -f /proc/self/fd/2 && ! -w /proc/self/fd/2 ]]; then
+    exec {to_log}> >(trap '' $forwarded && exec cat >&2 {to_relay}>&-)
+    copier=$!
+  fi
   {
     # Ignored so that bubblewrap outlives them. env gives the command their defaults back.
     trap '' $forwarded
@@ -140,9 +146,12 @@ run_command() {
     ulimit -x "$sudo_pid" || exit 125
     # The operator's own, whatever sudo and PAM have made of it.
     if [[ $AGENTGUARD_UMASK == 0[0-7][0-7][0-7] ]]; then umask "$AGENTGUARD_UMASK"; else umask 022; fi
+    [[ $to_log && /proc/self/fd/1 -ef /proc/self/fd/2 ]] && exec >&"$to_log"
+    [[ $to_log ]] && exec 2>&"$to_log" {to_log}>&-
     exec "${confinement[@]}" "${command[@]}" {to_relay}>&-
   } <&0 &
   child=$!
+  [[ $to_log ]] && exec {to_log}>&-
   if { : </dev/tty; } 2>/dev/null; then exec {to_filter}> >(filter_group_signals >/dev/null 2>&1 {to_relay}>&-); fi
   for signal in $forwarded; do trap "forward_signal $signal" "$signal"; done
   trap continue_command CONT
@@ -153,6 +162,8 @@ run_command() {
     wait "$child" 2>/dev/null
     status=$?
   done
+  # What was not written must not pass for a success.
+  [[ ! $copier ]] || wait "$copier" 2>/dev/null || (($? != 1 || status != 0)) || status=1
   trap - $forwarded
 }
 
@@ -184,6 +195,7 @@ await_plan 5 || { trap - EXIT && refuse 'the launch was not logged: the daemon i
 [[ $kind == check ]] && AGENTGUARD_ENV_COUNT=0 AGENTGUARD_IGNORED='' && set -- /bin/true
 # Most commands that start in the operator's home have no use for it, and a script would not want to hear of it each time.
 [[ $AGENTGUARD_CWD == "$AGENTGUARD_HOME" && ! -t 2 ]] && message=
+[[ $program_notice ]] && printf '%s\n' "$program_notice" >&2
 wrap_command "$@"
 [[ ! $filter ]] || exec 9<"$filter" || refuse 'the install is incomplete.'
 run_command

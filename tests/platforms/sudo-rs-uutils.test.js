@@ -1,6 +1,7 @@
 // The sudo and the utilities of Ubuntu 25.10 and later, as Debian 13 packages them.
 import t from 'tap';
 import { Host } from '../testbed/host.js';
+import { keepsDescriptors, keepsTerminal } from '../testbed/own-shell.js';
 import { fromConda } from './conda.js';
 import { isContained, mainJob, suspends, verifies } from './main-job.js';
 import { rootOf } from './roots.js';
@@ -27,6 +28,8 @@ t.test('sudo-rs replaces sudo after the install', async (t) => {
   await verifies(t, host);
   await host.must('git init -q project', { user: 'op' });
   await suspends(t, host, 'sandbox-exec --here');
+  await keepsDescriptors(t, host);
+  await keepsTerminal(t, host);
 
   await host.must(`cp -p /root/later/settings ${classic}`);
   t.match((await host.asOperator('sudo true')).stderr, 'pam_session', 'with those settings it would complain');

@@ -18,13 +18,17 @@ import {
 import { writeLaunchLine } from '../../logs/launch-writer.js';
 import { redactCommand } from '../../secrets/redact.js';
 import { storedValues } from '../../secrets/stored.js';
+import { noProxyVariables } from '../../view/local-names.js';
+import { loginShellArguments } from '../../view/login-shell.js';
+import { programAdvice } from '../../view/program-advice.js';
 import type { ViewSettings } from '../../view/settings.js';
-import { directoryAdvice, programAdvice, sandboxPath } from '../../view/start.js';
+import { directoryAdvice, searchPath } from '../../view/start.js';
 import { attempt } from '../output.js';
 import { closeHostSockets, sealWorkspaces } from '../upkeep/acls.js';
 import { Launch, type Owner } from './launch.js';
 import { imposeLimits, Refusal } from './limits.js';
 import { LaunchMounts } from './mounts.js';
+import { preludeOf } from './prelude.js';
 import type { Sender } from './sender.js';
 
 /** The variables that launch.sh reads. */
@@ -55,18 +59,25 @@ function writePlan({ settings, key }: Request, plan: Plan): void {
 function planOf({ settings, sender, caller }: Request, mounts: LaunchMounts): Plan {
   const { layout } = mounts;
   const { surroundings, kind, command } = sender;
-  const missing = programAdvice(settings, layout, command[0] as string, surroundings);
-  if (missing) return { stop: NOT_FOUND, message: missing };
+  // A run's sudo is called by root, on its operator's behalf.
+  const operator = settings.run?.owner ?? caller;
+  const path = searchPath(layout, caller, surroundings);
+  const { refusal, notice } =
+    kind === 'command' ? programAdvice(layout, operator, command[0] as string, surroundings, path) : {};
+  if (refusal) return { stop: NOT_FOUND, message: refusal };
   const { directory } = surroundings;
   const [, absence] = [...mounts.absent].find(([path]) => isWithin(directory, path)) ?? [];
   return {
     kind,
-    sandbox_path: sandboxPath(layout, caller, surroundings),
+    sandbox_path: path.inside.join(':'),
+    no_proxy_variables: noProxyVariables(settings),
+    program_notice: notice,
+    prelude: preludeOf(sender, settings.bwrap !== undefined),
     start: layout.shows(directory) ? directory : '',
     message: directoryAdvice(settings, surroundings, absence),
     filter: settings.bwrap && layout.syscallFilter,
     confinement: settings.bwrap
-      ? [settings.bwrap, ...layout.bubblewrapArguments(), ...mounts.fallbackArguments(), '--']
+      ? [settings.bwrap, ...layout.bubblewrapArguments(), ...loginShellArguments(), ...mounts.fallbackArguments(), '--']
       : [findProgram('setpriv') as string, '--pdeathsig', 'KILL', '--'],
   };
 }

@@ -2,7 +2,7 @@
 //
 //   launch.sh                                        daemon
 //   `launch KEY` to the inbox                   ─▶   logs it, and writes KEY.plan
-//   builds the view; enter.sh says `ready KEY`  ─▶   mounts the workspaces, applies the limits, answers `go`
+//   builds the view; enter.sh says `ready KEY`  ─▶   mounts the workspaces, applies the limits, opens the pipes, answers `go`
 //   the command ends; `exit KEY`                ─▶   ends what is left, checks git, answers `say …` and `status N`
 //   exits                                       ─▶   logs the exit
 //
@@ -28,6 +28,7 @@ import { Job } from '../job.js';
 import { attempt } from '../output.js';
 import { limitRemarks } from './limits.js';
 import type { LaunchMounts } from './mounts.js';
+import { openPipes } from './streams.js';
 import type { ProfileWorkspaces } from './workspaces.js';
 
 const REFUSED = 125;
@@ -110,6 +111,7 @@ export class Launch {
       joinGroups(this.groups, settings.bwrap ? [init as number, command] : [shell, ...childrenOf(shell)]);
       // At the memory limit the kernel then picks the command, and leaves what waits for it.
       if (record.reached.memory !== undefined) preferToKill(command, settings);
+      attempt('open the pipes of a launch', () => openPipes(command, settings.sandbox));
       amend(record, { isStarted: true });
       this.answer('go');
     } catch (error) {

@@ -1,7 +1,8 @@
 // What /proc says of a process that asks to be admitted.
 import fs from 'node:fs';
+import { DESCRIPTORS_VARIABLE } from '../../host/descriptors.js';
 import { withRightsOf } from '../../host/kernel/credentials.js';
-import { livingProcess, parentOf, processFile, type Stamp, stampOf } from '../../host/processes.js';
+import { hasTerminal, livingProcess, parentOf, processFile, type Stamp, stampOf } from '../../host/processes.js';
 import { isAnyTrial, isTrial } from '../../host/trial-files.js';
 import type { LaunchRecord } from '../../logs/launch-records.js';
 import type { ViewSettings } from '../../view/settings.js';
@@ -19,6 +20,9 @@ export interface Sender {
   command: string[];
   isTruncated: boolean;
   wantsHere: boolean;
+  /** Its caller offers it descriptors above 2. */
+  hasDescriptors: boolean;
+  hasTerminal: boolean;
   surroundings: Surroundings;
 }
 
@@ -75,8 +79,8 @@ export function identify(pid: number, { sandbox, operators }: ViewSettings): Sen
     directory: variable('AGENTGUARD_CWD') ?? directoryOf(pid, sandbox),
     home: variable('AGENTGUARD_HOME') ?? '',
     path: variable('AGENTGUARD_PATH') ?? '',
-    needs: (variable('AGENTGUARD_NEEDS') ?? '').split('\n').filter(Boolean),
   };
   const kind = `${call.command}` === '--check' ? 'check' : descendsFromVerify(process.parent) ? 'trial' : 'command';
-  return { shell, sudoPid: process.parent, callerUid, kind, surroundings, ...call };
+  const inherited = { hasDescriptors: Boolean(variable(DESCRIPTORS_VARIABLE)), hasTerminal: hasTerminal(pid) };
+  return { shell, sudoPid: process.parent, callerUid, kind, surroundings, ...inherited, ...call };
 }

@@ -1,3 +1,5 @@
+import { hostname } from 'node:os';
+import { parse as parseDomain } from 'tldts';
 import { findAccounts } from '../../host/accounts.js';
 import { proxyValues } from '../../host/external-proxy.js';
 import { rootOwned } from '../../host/files/files.js';
@@ -81,6 +83,15 @@ export function wrapperSettings(
   });
 }
 
+/** An entry of NO_PROXY also covers every name below it, so one such as `dev` or `example.com` is left out. */
+export function hostNames(name: string): string[] {
+  const whole = name.toLowerCase();
+  return [...new Set([whole, whole.replace(/\..*/, '')])].filter((one) => {
+    const { isIcann, subdomain } = parseDomain(one);
+    return /^[\w.-]+$/.test(one) && (!isIcann || Boolean(subdomain));
+  });
+}
+
 /** The text of launch.json. */
 export function daemonSettings(
   site: Site,
@@ -99,6 +110,7 @@ export function daemonSettings(
     hidden,
     resolverFile: hiddenResolverFile(hidden),
     homes,
+    hostNames: hostNames(hostname()),
     run,
   };
   return `${JSON.stringify(settings, null, 2)}\n`;
