@@ -17,7 +17,11 @@ export const LAYOUTS: ToolchainLayout[] = [
     scratch: ['.cache'],
     credentials: ['.npmrc', 'versions/*/*/etc/npmrc'],
   },
-  { name: 'fnm', places: ['$FNM_DIR', '.local/share/fnm', '.fnm', '$FNM_MULTISHELL_PATH'], credentials: ['node-versions/*/*/etc/npmrc'] },
+  {
+    name: 'fnm',
+    places: ['$FNM_DIR', '.local/share/fnm', '.fnm', '$FNM_MULTISHELL_PATH'],
+    credentials: ['node-versions/*/*/etc/npmrc'],
+  },
   {
     name: 'volta',
     places: ['$VOLTA_HOME', '.volta'],
