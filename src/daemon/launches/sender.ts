@@ -1,7 +1,8 @@
 // What /proc says of a process that asks to be admitted.
 import fs from 'node:fs';
+import { DESCRIPTORS_VARIABLE } from '../../host/descriptors.js';
 import { withRightsOf } from '../../host/kernel/credentials.js';
-import { livingProcess, parentOf, processFile, type Stamp, stampOf } from '../../host/processes.js';
+import { hasTerminal, livingProcess, parentOf, processFile, type Stamp, stampOf } from '../../host/processes.js';
 import { isAnyTrial, isTrial } from '../../host/trial-files.js';
 import type { LaunchRecord } from '../../logs/launch-records.js';
 import type { ViewSettings } from '../../view/settings.js';
@@ -21,6 +22,9 @@ export interface Sender {
   wantsHere: boolean;
   /** The path of what `agentguard start` brings along. */
   manifest?: string;
+  /** Its caller offers it descriptors above 2. */
+  hasDescriptors: boolean;
+  hasTerminal: boolean;
   surroundings: Surroundings;
 }
 
@@ -77,9 +81,9 @@ export function identify(pid: number, { sandbox, operators }: ViewSettings): Sen
     directory: variable('AGENTGUARD_CWD') ?? directoryOf(pid, sandbox),
     home: variable('AGENTGUARD_HOME') ?? '',
     path: variable('AGENTGUARD_PATH') ?? '',
-    needs: (variable('AGENTGUARD_NEEDS') ?? '').split('\n').filter(Boolean),
   };
   const kind = `${call.command}` === '--check' ? 'check' : descendsFromVerify(process.parent) ? 'trial' : 'command';
+  const inherited = { hasDescriptors: Boolean(variable(DESCRIPTORS_VARIABLE)), hasTerminal: hasTerminal(pid) };
   return {
     shell,
     sudoPid: process.parent,
@@ -87,6 +91,7 @@ export function identify(pid: number, { sandbox, operators }: ViewSettings): Sen
     kind,
     surroundings,
     manifest: variable('AGENTGUARD_START'),
+    ...inherited,
     ...call,
   };
 }

@@ -5,15 +5,7 @@ import { FileProblem } from '../faults.js';
 import { parseDevice, parsePattern } from '../files.js';
 import { readNameServer } from '../name-server.js';
 import { readApprovals, readRateLimits, type WrittenPacing } from '../pacing.js';
-import {
-  type AskList,
-  AUDIT_BYTES,
-  POLICY_VERSION,
-  type Policy,
-  RULE_LISTS,
-  type RuleList,
-  type Verdict,
-} from '../policy.js';
+import { type AskList, AUDIT_BYTES, POLICY_VERSION, type Policy, RULE_LISTS, type RuleList } from '../policy.js';
 import { parsePresetName } from '../preset-name.js';
 import { LIMIT_PARSERS, type Limits } from '../resources.js';
 import { parseHostPort, parseRule, RuleProblem } from '../rules/parse-rule.js';
@@ -24,7 +16,7 @@ import { Reader, refuseFaults, Source } from './source.js';
 
 /** The policy as the schema admits it. */
 interface Written extends WrittenPacing, Partial<Record<RuleList | AskList, string[] | null>> {
-  default?: Verdict;
+  default?: Policy['default'];
   presets?: string[] | null;
   transparent?: boolean;
   hide?: string[] | null;
@@ -83,11 +75,13 @@ export interface PolicyFile {
 
 function policyOf(source: Source, written: Written, file: string): Policy {
   const reader = new Reader(source);
-  const readRule = (entry: string): Rule => {
+  const unguessed = (entry: string): string => {
     if (source.isGuessed && /[^ -~]/.test(entry))
       throw new RuleProblem(entry, 'is not Unicode', 'Save the file as UTF-8.');
-    return parseRule(entry);
+    return entry;
   };
+  const readRule = (entry: string): Rule => parseRule(unguessed(entry));
+  const readPattern = (entry: string): string => parsePattern(unguessed(entry));
   const policy: Policy = {
     version: POLICY_VERSION,
     default: written.default ?? 'deny',
@@ -105,11 +99,12 @@ function policyOf(source: Source, written: Written, file: string): Policy {
     limits: readLimits(reader, written),
     rateLimits: readRateLimits(reader, written),
     approvals: readApprovals(reader, written),
-    hide: reader.list(['hide'], written.hide, parsePattern),
-    protect: reader.list(['protect'], written.protect, parsePattern),
+    hide: reader.list(['hide'], written.hide, readPattern),
+    protect: reader.list(['protect'], written.protect, readPattern),
     devices: reader.list(['devices'], written.devices, parseDevice),
     presets: reader.list(['presets'], written.presets, parsePresetName),
     fromPresets: [],
+    telemetry: [],
   };
   refuseFaults(file, reader.faults);
   return policy;
