@@ -16,6 +16,8 @@ export interface Refresh {
   fields(signIn: Fields): Record<string, string>;
   /** Further fields, each read from the installed agent's scripts: the first group of its pattern. */
   fromProgram?: { directories: string[]; patterns: Record<string, RegExp> };
+  /** The directory that the agent makes beside the file while it refreshes. */
+  lock?: string;
   refreshToken: FieldPath;
   /** In milliseconds since 1970. Without it, the access token is a JWT that says when it ends. */
   expiresAt?: FieldPath;
@@ -28,6 +30,8 @@ interface Use {
   hosts: string[];
   /** The variable that names another server than `hosts`. */
   baseUrl?: string;
+  /** The same in the agent's settings. */
+  baseUrlSetting?: { file: string; path: FieldPath };
   /** False where the operator's settings tell the agent not to use it. */
   isWanted?(read: Read, value: string): boolean;
   /** What the agent expects a token to begin with. */
@@ -74,8 +78,8 @@ export interface Agent {
   credentials: Credential[];
   /** It talks to several providers, so each credential counts, unless an earlier one is for the same hosts. */
   usesEveryCredential?: boolean;
-  /** Files that hold nothing but sign-ins. With `isByProvider`, one for each key. */
-  signInFile?: { path: string; isByProvider?: boolean };
+  /** It holds nothing but a sign-in, unless `fields` says which of its fields do. With `isByProvider`, each is one. */
+  signInFile: { path: string; fields?: string[]; isByProvider?: boolean };
   howToSignIn: string;
   /** Copied without their keys. The ending gives the format. */
   settings: SettingsFile[];

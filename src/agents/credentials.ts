@@ -17,7 +17,9 @@ export interface Found {
   source: string;
   /** What that file holds. */
   signIn: Fields;
-  /** The variables that send the agent to another server than the usual one. */
+  /** It is for another server than the usual one. */
+  isAtGateway: boolean;
+  /** Those that send the agent there. */
   variables: Record<string, string>;
 }
 
@@ -36,7 +38,7 @@ function hostOfBaseUrl(variable: string, text: string): string {
   if (url?.protocol === 'https:' && !url.username && !url.password && !url.search) return url.host;
   throw new Problem(
     `${variable} is not an https URL without a login or a query, and a key is sent to no other.`,
-    `Correct it, or unset ${variable}.`,
+    'Correct it, or take it out.',
   );
 }
 
@@ -59,8 +61,10 @@ function find(agent: Agent, credential: Credential, files: OperatorFiles, enviro
   if (!isVariable) checkPlace(files.source(credential.file), files);
   if (credential.isWanted?.(files.read, value) === false) return undefined;
   const { baseUrl = '', placeholderPrefix } = credential;
-  const url = `${environment[baseUrl] ?? ''}`;
-  const hosts = url ? [hostOfBaseUrl(baseUrl, url)] : credential.hosts;
+  const setting =
+    credential.baseUrlSetting && files.read(credential.baseUrlSetting.file, credential.baseUrlSetting.path);
+  const url = `${setting ?? environment[baseUrl] ?? ''}`;
+  const hosts = url ? [hostOfBaseUrl(setting ? `${credential.baseUrlSetting?.path}` : baseUrl, url)] : credential.hosts;
   // The prefix keeps it apart from the secrets that the operator has stored.
   const name = `LENT_${agent.command}_${isVariable ? credential.variable : credential.name}`.toUpperCase();
   return {
@@ -75,14 +79,15 @@ function find(agent: Agent, credential: Credential, files: OperatorFiles, enviro
     title,
     source: isVariable ? value : files.source(credential.file),
     signIn,
-    variables: url ? { [baseUrl]: url } : {},
+    isAtGateway: url !== '',
+    variables: url && !setting ? { [baseUrl]: url } : {},
   };
 }
 
 /** Of the agent's sign-in file, what none of its credentials accounts for. */
 function unfamiliar({ signInFile, credentials }: Agent, files: OperatorFiles): string[] {
-  const signIn = signInFile && files.fields(signInFile.path);
-  if (!signInFile || !signIn) return [];
+  const signIn = files.fields(signInFile.path);
+  if (!signIn || signInFile.fields?.every((name) => !(name in signIn))) return [];
   const isKnown = (part: Fields): boolean =>
     credentials.some((one) => 'file' in one && one.file === signInFile.path && tokenIn(part, one) !== undefined);
   const subject = `${printable(files.shown(files.source(signInFile.path)))} holds no sign-in that agentguard knows`;

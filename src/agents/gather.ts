@@ -36,7 +36,7 @@ export function gather(agent: Agent, operator: Operator): Brought {
       path: own.destination(path),
       content: typeof content === 'string' ? content : written(path, content),
       // An agent deletes or empties its sign-in when a server refuses it.
-      always: path === agent.signInFile?.path,
+      always: path === agent.signInFile.path && !agent.signInFile.fields,
     }));
   }
 
@@ -53,7 +53,7 @@ export function gather(agent: Agent, operator: Operator): Brought {
   }
 
   // The presets hold the hosts of an agent with one provider.
-  const elsewhere = found.filter((one) => agent.usesEveryCredential || Object.keys(one.variables).length > 0);
+  const elsewhere = found.filter((one) => agent.usesEveryCredential || one.isAtGateway);
   const ruleOf = (host: string): string => (/^[a-z].*[a-z](:\d+)?$/.test(host) ? `=${host}` : host);
   return {
     title: agent.title,

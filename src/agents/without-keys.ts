@@ -6,8 +6,10 @@ const LEFT_OUT = 'left-out-by-agentguard';
 
 const SENSITIVE = 'key|token|secret|passw(?:or)?d|passphrase|credential|authorization|bearer|cookie';
 const SENSITIVE_NAME = new RegExp(`(${SENSITIVE}|^auth|^pass|keyhelper)s?$`, 'i');
-/** These name a variable or a key of the keyboard. */
-const HARMLESS_NAME = /^(env_key|key|keys|hotkey)$/i;
+/** Its value is the name of a variable. */
+const HARMLESS_NAME = 'env_key';
+/** Values that stand under such names and are no keys. To drop a permission's verdict would permit more. */
+const HARMLESS_VALUE = /^(allow|ask|deny|((ctrl|alt|shift|meta|cmd)\+)+\w+)$/i;
 /** Whatever stands in one of these may be a key, under any name. */
 const OPEN_MAP = /^(env|environment|set|(http_?|request_?)?headers|query_params)$/i;
 const SERVERS = /^(mcp|mcp_?servers)$/i;
@@ -29,6 +31,9 @@ const SHAPES = [
   /(?<=:\/\/[^\s/:@]*:)(?![${])[^\s/]+(?=@)/g,
 ];
 const ANNOUNCED = [
+  /(?<=\s(?:-u|--user) ["']?[^\s:]+:)(?![$\d]+\b)[^\s"'$]+/g,
+  // As in the URL of a webhook.
+  /(?<=https:\/\/\S+\/)(?=[\w-]*\d)(?=[\w-]*[A-Z])[\w-]{20,}/g,
   /(?<=https?:\/\/)[^\s/:@$]+(?=@)/g,
   new RegExp(`(?<=\\b(?:Bearer|Basic) )(?=\\S{12})${VALUE}`, 'g'),
   new RegExp(`(?<=(?:${SENSITIVE}|[?&](?:sig|auth|code))["']?(?:=|: ?)["']?)(?!Bearer |Basic )${VALUE}`, 'gi'),
@@ -46,10 +51,12 @@ export const textWithoutKeys = (text: string): string => covered(text, SHAPES);
 
 function isKeyField(path: string[], value: unknown): boolean {
   const [parent = '', name = ''] = ['', ...path].slice(-2);
-  if (typeof value !== 'string' || REFERENCE.test(value) || SWITCH.test(value)) return false;
+  if (Array.isArray(value)) return value.some((item) => isKeyField(path, item));
+  if (isFields(value) || value === null || REFERENCE.test(`${value}`) || SWITCH.test(`${value}`)) return false;
   if (OPEN_MAP.test(parent)) return !TUNING.test(name);
-  // A permission's pattern may end in such a word, and to drop it would permit more.
-  return SENSITIVE_NAME.test(name) && !HARMLESS_NAME.test(name) && !/^(allow|ask|deny)$/.test(value);
+  return (
+    typeof value === 'string' && SENSITIVE_NAME.test(name) && name !== HARMLESS_NAME && !HARMLESS_VALUE.test(value)
+  );
 }
 
 /** `leftOut` names each place that held a key. */

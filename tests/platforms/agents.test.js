@@ -1,6 +1,7 @@
 // The real agents besides Claude Code, each started with the one command. The first finds no install.
 import t from 'tap';
 import { CHECKOUT, Host } from '../testbed/host.js';
+import { newValue } from '../testbed/inspection.js';
 import { idToken, jwt } from '../testbed/sign-ins.js';
 import { installAgents, newName, op, provideSearch, readOwn, START, writeOwn } from '../testbed/signed-in.js';
 
@@ -93,9 +94,27 @@ for (const [title, { command, file, signIn, settings, refreshed }] of Object.ent
     t.equal(code, 0, stderr);
     t.match(stdout, /Task finished.*searched as (?!op\b)/s, 'it ran a tool call, as another user');
     t.match(stderr, `~/${file}`, 'the plan names the sign-in');
+    t.notMatch(stderr, /sandbox-exec: /, 'nothing is blocked, and no placeholder is taken for a key');
     t.match(await readOwn(host, file), refreshed?.(name) ?? signIn(name));
     const { control, found } = await results();
     t.not(control, '', 'a search from inside finds the placeholder');
     t.equal(found, '', 'and no real token or key');
   });
 }
+
+t.test('codex with a key in the environment', async (t) => {
+  const key = newValue();
+  await host.must(`rm ${AGENTS.codex.file}`, op);
+  const results = await provideSearch(host, key);
+  await host.world.requests();
+  const { stdout, stderr } = await host.run(`${START} ${AGENTS.codex.command}`, {
+    ...op,
+    env: { ...op.env, OPENAI_API_KEY: key },
+  });
+  t.match(stdout, 'Task finished', stderr);
+  t.match(await results(), { control: /auth\.json/, found: /^$/ });
+  t.same(
+    (await host.world.requests()).filter(({ host }) => host.includes('github')),
+    [],
+  );
+});

@@ -58,6 +58,7 @@ async function refresh({ isJwt, keepsRefreshToken, ...encodings }, request) {
       access_token: isJwt ? jwt({ exp: Math.round(Date.now() / 1000) + 3600 }, access) : access,
       refresh_token: keepsRefreshToken ? undefined : `refresh-${name}-${turn + 1}`,
       id_token: isJwt && idToken(name),
+      scope: fields.scope,
       expires_in: 3600,
     },
   ];

@@ -41,6 +41,7 @@ export const claude: Agent = {
           const scope = [valueAt(signIn, 'claudeAiOauth.scopes')].flat().join(' ');
           return { client_id: '9d1c250a-e61b-44d9-88ed-5944d1962f5e', ...(scope && { scope }) };
         },
+        lock: '.oauth_refresh.lock',
         refreshToken: 'claudeAiOauth.refreshToken',
         expiresAt: 'claudeAiOauth.expiresAt',
       },

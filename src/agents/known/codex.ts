@@ -3,10 +3,17 @@ import { picked, valueAt } from '../fields.js';
 import { claimsOf, unsignedJwt } from '../jwt.js';
 
 const SIGN_IN = '.codex/auth.json';
+const SETTINGS = '.codex/config.toml';
 /** Only `codex exec` reads a key from the environment, so every key goes into the file. */
 const KEY = {
   hosts: ['api.openai.com'],
-  standIn: (placeholder: string) => ({ [SIGN_IN]: { auth_mode: 'apikey', OPENAI_API_KEY: placeholder } }),
+  baseUrl: 'OPENAI_BASE_URL',
+  baseUrlSetting: { file: SETTINGS, path: 'openai_base_url' },
+  standIn: (placeholder: string) => ({
+    [SIGN_IN]: { auth_mode: 'apikey', OPENAI_API_KEY: placeholder },
+    // With a key, it would fetch its catalogue of plugins from GitHub.
+    [SETTINGS]: { features: { plugins: false } },
+  }),
 };
 const ACCOUNT = 'https://api.openai.com/auth';
 
@@ -55,7 +62,7 @@ export const codex: Agent = {
     { path: '.codex/AGENTS.override.md' },
     { path: '.codex/hooks.json' },
     {
-      path: '.codex/config.toml',
+      path: SETTINGS,
       set: { cli_auth_credentials_store: 'file', check_for_update_on_startup: false, analytics: { enabled: false } },
     },
   ],

@@ -30,6 +30,7 @@ export const copilot: Agent = {
     { ...TOKEN, variable: 'GITHUB_TOKEN' },
     { ...TOKEN, name: 'SIGN_IN', file: STATE, token: tokenOfLastUser },
   ],
+  signInFile: { path: STATE, fields: ['authTokens', 'copilotTokens'] },
   howToSignIn:
     'A sign-in in the keychain cannot be read. Run `export COPILOT_GITHUB_TOKEN=$(gh auth token)`, and start again.',
   settings: [

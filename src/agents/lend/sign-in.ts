@@ -1,7 +1,7 @@
 // The operator's sign-in file is the only record of their tokens. It is read for every request, and a refresh is written
 // back to it, so their own agent and the sandbox's can take turns in refreshing.
 import fs from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
 import { writeAtomically } from '../../host/files/files.js';
 import { messageOf, printable } from '../../host/problem.js';
 import { waitUntil } from '../../host/wait.js';
@@ -13,7 +13,7 @@ import { tokenIn } from '../credentials.js';
 import { merged, nested, valueAt } from '../fields.js';
 import { readFields, written } from '../formats.js';
 import { claimsOf } from '../jwt.js';
-import { withFileLock } from './file-lock.js';
+import { withAgentLock, withFileLock } from './locks.js';
 import type { FromProgram } from './program-fields.js';
 
 /** Agents refresh some minutes ahead. By being later, this seldom meets a running one at the token URL. */
@@ -88,7 +88,12 @@ export class SignIn {
       const clear = (): void => {
         this.refreshing = undefined;
       };
-      this.refreshing = withFileLock(this.path, () => this.refresh(refresh));
+      const { lock } = refresh;
+      const work = (): Promise<void> => this.refresh(refresh);
+      this.refreshing = withFileLock(
+        this.path,
+        lock ? () => withAgentLock(join(dirname(this.path), lock), work) : work,
+      );
       this.refreshing.then(clear, () => setTimeout(clear, PAUSE_AFTER_FAILURE_MS).unref());
     }
     return this.refreshing;
