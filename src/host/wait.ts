@@ -7,9 +7,11 @@ export async function waitUntil(
   pause = 15,
 ): Promise<boolean> {
   const deadline = performance.now() + milliseconds;
-  while (!(await condition())) {
-    if (performance.now() > deadline) return false;
+  for (;;) {
+    // A try that began in time may have failed only because this process was busy, so the last one begins after it.
+    const isLast = performance.now() > deadline;
+    if (await condition()) return true;
+    if (isLast) return false;
     await sleep(pause);
   }
-  return true;
 }

@@ -127,7 +127,11 @@ export async function verify(installed: Installed, url?: URL): Promise<Report> {
   const results: (ProbeResult | LeftOut)[] = [];
   for (const profile of site.profiles) {
     const subject = subjectOf(installed, profile);
-    results.push(...(await asTrial(() => Promise.all(wanted.map((probe) => runProbe(probe, subject))))));
+    // By itself: on a slow machine its hashing would use up the time that the others wait for an answer.
+    const hashed = await runProbe(files, subject);
+    const runOne = (probe: Probe): Promise<ProbeResult | LeftOut> =>
+      probe === files ? Promise.resolve(hashed) : runProbe(probe, subject);
+    results.push(...(await asTrial(() => Promise.all(wanted.map(runOne)))));
   }
   const probes = results.filter((result) => 'status' in result);
   const untried = new Map(results.flatMap((result) => ('limit' in result ? [[result.limit.code, result.limit]] : [])));

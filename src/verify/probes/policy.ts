@@ -23,8 +23,8 @@ export const policy: Probe = {
       const enforced = readEnforced(name);
       return isDeepStrictEqual(enforced.policy, written) && (await relayStatus(name))?.digest === enforced.digest;
     };
-    // The file may have been saved a moment ago, and the other probes keep a small machine busy.
-    return (await waitUntil(isInForce, 5000))
+    // The file may have been saved a moment ago.
+    return (await waitUntil(isInForce, 1500))
       ? pass(profilePaths(name).policy)
       : fail('the relay is down, or has another policy');
   },
