@@ -1,3 +1,4 @@
+import { inheritedDescriptors } from '../host/descriptors.js';
 import { paths } from '../host/paths.js';
 import { SignalForwarder } from '../host/programs/forward-signals.js';
 import { listSecrets } from '../secrets/index-files.js';
@@ -22,10 +23,11 @@ export async function launch(
   const variables = { ...all.variables, HOME, PATH: `${paths.program}/bin:${PATH}` };
   const flags = Object.keys(variables).flatMap((name) => ['-e', name]);
   const environment = { ...place.environment, ...variables, AGENTGUARD_START: writeManifest(place, mounts, all) };
+  const descriptors = inheritedDescriptors();
   const stopLending = await agent?.lend(profile);
   try {
     const wrapper = [paths.wrapper, '--profile', profile, '--here', ...flags, '--', ...command] as const;
-    return await new SignalForwarder().run(wrapper, environment, process.cwd());
+    return await new SignalForwarder().run(wrapper, environment, { cwd: process.cwd(), descriptors });
   } finally {
     await stopLending?.();
   }

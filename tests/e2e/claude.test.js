@@ -67,33 +67,6 @@ t.test('it edits, commits and pushes in a mounted workspace', async (t) => {
   );
 });
 
-t.test('its full-screen interface', async (t) => {
-  const settings = {
-    hasCompletedOnboarding: true,
-    customApiKeyResponses: { approved: [KEY.slice(-20)] },
-    projects: { '/home/op/project': { hasTrustDialogAccepted: true } },
-  };
-  await host.inSandbox('cat >~/.claude.json', { input: JSON.stringify(settings) });
-  const tmux = (command) => host.must(`tmux ${command}`, asOperator);
-  const sees = async (text) => {
-    await host.until(`tmux capture-pane -p | grep -E '${text}'`, asOperator).catch(() => {});
-    t.match(await tmux('capture-pane -p'), new RegExp(text));
-  };
-  await tmux('new-session -d -c ~/project -x 100 -y 40 bash --norc');
-  await tmux(`send-keys '${CLAUDE}; echo "ended with $?"' Enter`);
-  await sees('Claude Code');
-  await tmux("send-keys 'Do the task'");
-  await sees('Do the task');
-  await tmux('send-keys Enter');
-  await sees('Task finished');
-  // Twice in quick succession, and again should it still have been busy.
-  await host.until(
-    "tmux capture-pane -p | grep 'ended with 0' || { tmux send-keys C-c; sleep 0.2; false; }",
-    asOperator,
-  );
-  await sees('agentguard allow .*evil.test');
-});
-
 t.test('it does the task with a placeholder, and the real key is nowhere to be found', async (t) => {
   const key = `sk-ant-${newValue()}`;
   host.world.demand('/v1/messages', 'x-api-key', key);

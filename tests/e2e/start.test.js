@@ -48,6 +48,12 @@ t.test('one command installs and launches, with its input and exit code', async 
   t.equal(await host.must('stat -c %U project/src/made', op), 'op\n');
 });
 
+t.test("inherited pipes and a login shell's PATH are as outside", async (t) => {
+  const script = `bash -lc 'cat "$0"; echo \${PATH#/usr/local/lib/agentguard/bin:}' <(echo piped)`;
+  const { stdout } = await inProject(`PATH=/opt/node/bin:/usr/local/bin:/usr/bin; agentguard start -- ${script}`);
+  t.equal(stdout, 'piped\n/opt/node/bin:/usr/local/bin:/usr/bin\n');
+});
+
 t.test('later it asks only about what is new, and needs no root when nothing is', async (t) => {
   await host.must('mv /etc/sudoers.d/10-op /root');
   t.match(await inProject('agentguard start true'), { code: 0, stderr: /^$/ });

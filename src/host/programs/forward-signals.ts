@@ -1,6 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:os';
+import { furtherStdio } from '../descriptors.js';
 import { isStopped } from '../processes.js';
 import { GroupSignals, hasTerminal } from './group-signals.js';
 import type { Command } from './run.js';
@@ -32,9 +33,17 @@ export class SignalForwarder {
   }
 
   /** Runs it on our own streams, unless a signal came first, and gives its exit code as a shell would. */
-  async run([program, ...args]: Command, env: NodeJS.ProcessEnv, cwd = '/'): Promise<number> {
+  async run(
+    [program, ...args]: Command,
+    env: NodeJS.ProcessEnv,
+    { cwd = '/', descriptors = [] as number[] } = {},
+  ): Promise<number> {
     if (this.early) return codeFor(this.early);
-    this.child = spawn(program, args, { env, cwd, stdio: 'inherit' });
+    this.child = spawn(program, args, {
+      env,
+      cwd,
+      stdio: ['inherit', 'inherit', 'inherit', ...furtherStdio(descriptors)],
+    });
     // After the command, which has then had whatever the second process has.
     if (hasTerminal()) this.group = new GroupSignals();
     const [code, signal] = await once(this.child, 'exit').finally(() => this.group?.dismiss());
