@@ -69,8 +69,8 @@ if (unknown !== undefined) throw new Error(`${unknown} is not a test file, and h
 files.sort((a, b) => rankOf(a) - rankOf(b));
 
 const commands = await Promise.all(files.map(prepare));
-// A unit test often waits for a timer, and an end-to-end test keeps a processor busy.
-t.jobs = values.unit ? availableParallelism() + 1 : 2;
+// A test often waits, for a timer or for another process.
+t.jobs = Math.min(availableParallelism() + 1, values.unit ? Number.POSITIVE_INFINITY : 3);
 t.setTimeout(0);
 for (const [index, file] of files.entries()) {
   const seconds = file.startsWith('tests/platforms/') ? SECONDS_A_PLATFORM : SECONDS_A_FILE;
