@@ -12,7 +12,11 @@ t.test('a refresh under way saves its tokens only for a secret that is still the
     const secret = { version: 1, ...use, placeholder: name, updated: 'once', value: `refresh-${name}` };
     writeFileSync(secretFile(directory, name), JSON.stringify(secret));
   }
-  const vault = new Vault([directory], async () => ({ status: 200, text: '{"access_token":"access-token"}' }));
+  const vault = new Vault(
+    [directory],
+    async () => ({ status: 200, text: '{"access_token":"access-token"}' }),
+    () => Promise.reject(new Error('nothing is lent')),
+  );
   vault.reload();
   const refreshes = vault.held.map((held) => held.value());
   rmSync(secretFile(directory, 'REMOVED'));

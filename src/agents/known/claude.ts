@@ -77,7 +77,7 @@ export const claude: Agent = {
   directories: ['skills', 'agents', 'commands', 'rules', 'plugins', 'hooks', 'output-styles'].map(
     (name) => `.claude/${name}`,
   ),
-  // The installed program is read-only in the sandbox.
-  variables: { DISABLE_AUTOUPDATER: '1' },
+  // The installed program and its plugins are read-only in the sandbox, and the marketplace would come from GitHub.
+  variables: { DISABLE_AUTOUPDATER: '1', CLAUDE_CODE_DISABLE_OFFICIAL_MARKETPLACE_AUTOINSTALL: '1' },
   passed: ['ANTHROPIC_MODEL', 'DISABLE_TELEMETRY', 'CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC'],
 };

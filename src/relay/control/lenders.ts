@@ -45,7 +45,15 @@ export class Lenders {
     if (this.server || this.secrets().length === 0) return;
     const path = lendSocket(this.profile);
     remove(path);
-    this.server = createServer((socket) => this.admit(socket))
+    this.server = createServer((socket) => {
+      try {
+        this.admit(socket);
+      } catch (error) {
+        // Anyone can connect, so a failure here must not end the relay.
+        socket.destroy();
+        console.error(`a lender was turned away: ${messageOf(error)}`);
+      }
+    })
       .on('error', (error) => console.error(`no secret can be lent: ${messageOf(error)}`))
       .listen({ path, writableAll: true });
   }
