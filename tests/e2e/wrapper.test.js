@@ -64,6 +64,7 @@ t.test('arguments, bytes and exit codes pass unchanged', async (t) => {
   );
   const input = randomBytes(1_000_000);
   t.ok((await host.asOperator('sandbox-exec cat', { input })).bytes.equals(input));
+  t.equal((await host.asOperator('sandbox-exec cat <(echo further)')).stdout, 'further\n');
   await host.inSandbox('printf "#!/bin/sh\\necho ran" >a=b; chmod +x a=b');
   t.equal((await host.asOperator('sandbox-exec ./a=b')).stdout, 'ran\n');
   const codes = {
