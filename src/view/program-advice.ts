@@ -49,15 +49,19 @@ export function programAdvice(
   });
   const isReadable = (path: string): boolean =>
     layout.treeAt(path) !== undefined || (layout.shows(path) && canEnter(path));
-  const missingFor = (program?: Program): string[] =>
-    program ? withRightsOf(sandbox, () => program.needs.filter((path) => !isReadable(path))) : [];
+  const hiddenAmong = (programs: (Program | undefined)[]): string[] => {
+    const needs = [...new Set(programs.flatMap((program) => program?.needs ?? []))];
+    return withRightsOf(sandbox, () => needs.filter((path) => !isReadable(path)));
+  };
+  const all = [command, interpreter, ...others, environment];
+  if (hiddenAmong(all).length === 0) return {};
   const standInFor = (program: Program): Program | undefined => {
     if (program.name.includes('/')) return undefined;
     const candidates = withRightsOf(operator, () => inside.map((entry) => finder.find(`${entry}/${program.name}`)));
-    return candidates.find((one) => one && missingFor(one).length === 0);
+    return candidates.find((one) => one && hiddenAmong([one]).length === 0);
   };
 
-  const missing = [...missingFor(command), ...missingFor(interpreter)];
+  const missing = hiddenAmong([command, interpreter]);
   if (command && missing.length > 0) {
     // One of the system's under the same name will do, unless it is the very one that leads into the operator's home.
     const isSystems = /^(\/usr)?\/s?bin\/[^/]+$/.test(command.path);
@@ -73,8 +77,8 @@ export function programAdvice(
 
   const lines = new Set<string>();
   const wanted: string[] = [];
-  for (const program of [command, interpreter, ...others, environment]) {
-    const lacking = missingFor(program);
+  for (const program of all) {
+    const lacking = hiddenAmong([program]);
     if (!program || lacking.length === 0) continue;
     const standIn = standInFor(program);
     if (standIn)

@@ -19,6 +19,15 @@ export interface Program {
 
 const isProgram = (stats: fs.Stats): boolean => stats.isFile() && (stats.mode & 0o111) !== 0;
 
+/** One system call, which settles it for most entries of a PATH. */
+function isThere(path: string): boolean {
+  try {
+    return fs.lstatSync(path, { throwIfNoEntry: false }) !== undefined;
+  } catch {
+    return false;
+  }
+}
+
 export class ProgramFinder {
   constructor(
     /** The real paths of the PATH's entries. */
@@ -32,7 +41,7 @@ export class ProgramFinder {
     const places = name.includes('/') ? [this.lookUp(resolve(this.directory, dirname(name)))?.path] : this.entries;
     for (const place of places) {
       const path = place && resolve(place, basename(name));
-      const file = path ? this.lookUp(path) : undefined;
+      const file = path && !this.remote.has(path) && isThere(path) ? this.lookUp(path) : undefined;
       if (!place || !path || !file || !isProgram(file.stats)) continue;
       // A home cannot be granted, so it is named only where the program itself lies there.
       const between = file.linksIn.filter((directory) => !this.homes.includes(directory));

@@ -20,7 +20,7 @@ export interface Surroundings {
 }
 
 export interface SearchPath {
-  /** The real paths of the operator's entries. */
+  /** The real paths of the operator's entries, but for those on a remote mount. */
   theirs: string[];
   /** The sandbox's PATH. */
   inside: string[];
@@ -45,7 +45,7 @@ export function searchPath(layout: Layout, caller: Credentials, { path }: Surrou
     (!path.includes(':') && (layout.treeAt(path) !== undefined || (layout.shows(path) && canEnter(reached))));
   const kept = withRightsOf(layout.settings.sandbox, () => places.filter(isUsable)).map((place) => place.path);
   return {
-    theirs: places.map((place) => place.path),
+    theirs: places.filter((place) => place.reached === place.path).map((place) => place.path),
     inside: [...new Set([`${paths.program}/bin`, ...kept, ...SYSTEM_PATH])],
     remote,
   };
