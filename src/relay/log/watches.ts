@@ -1,4 +1,4 @@
-// The relay's side of templates/notice.sh. The agent can speak this too, so all that a watch holds is bounded, and a
+// The relay's side of print_denials in templates/launch/launch.sh. The agent can speak this too, so all that a watch holds is bounded, and a
 // notice says no more of a denial than its refusal did.
 
 import type { Socket } from 'node:net';
