@@ -162,7 +162,9 @@ export async function makeStartPlan(
   const isStored = ({ name, hosts, headers }: Changes['secrets'][number]): boolean =>
     stored.some(
       (one) =>
-        one.name === name && isDeepStrictEqual([one.hosts, one.headers], JSON.parse(JSON.stringify([hosts, headers]))),
+        one.name === name &&
+        one.lender === uid &&
+        isDeepStrictEqual([one.hosts, one.headers], JSON.parse(JSON.stringify([hosts, headers]))),
     );
   const changes: Changes = {
     profile,

@@ -10,7 +10,8 @@ await installAgents(host, `${CHECKOUT}/tests/clients/node_modules`, '@anthropic-
   claude: `${CLAUDE}/bin/claude.exe`,
 });
 await host.must(
-  `node ${NVM}/lib/node_modules/${CLAUDE}/install.cjs; cd project; echo hello >greeting.txt; echo KEY=1 >.env`,
+  `node ${NVM}/lib/node_modules/${CLAUDE}/install.cjs; cd project; echo hello >greeting.txt; echo KEY=1 >.env
+  git remote add origin https://github.com/acme/app.git`,
   op,
 );
 await writeOwn(host, '.claude/.credentials.json', claudeSignIn(newName()));

@@ -5,7 +5,7 @@ import { connect, createSecureContext } from 'node:tls';
 import t from 'tap';
 import { template } from '../../src/host/templates.js';
 import { terminate } from '../../src/relay/inspect/terminate.js';
-import { postForm } from '../../src/relay/inspect/token-request.js';
+import { requestToken } from '../../src/relay/inspect/token-request.js';
 import { quotas, quotasFor } from '../../src/relay/listen/descriptors.js';
 import { hangUpOf } from '../../src/relay/listen/hang-up.js';
 import { serveRedirectedTls } from '../../src/relay/listen/redirected-tls.js';
@@ -105,7 +105,13 @@ t.test('the time for a server', async (t) => {
       onReply(replyOf(200, Readable.from([Buffer.alloc(size)])));
       return ignore;
     };
-    return outcomeOf(postForm({ admitRefresh: async () => ({}) }, { request }, 'https://good.test/', ''));
+    return outcomeOf(
+      requestToken(
+        { admitRefresh: async () => ({}) },
+        { request },
+        { url: 'https://good.test/', type: 'text/plain', body: '' },
+      ),
+    );
   }
   t.match(await aroundTime(30_000, (wait) => askForToken(1, wait)), ['done', /no answer in 30/], 'to give a token');
   t.match(await around(256 * 1024, askForToken), ['done', /too long/], 'whose answer has a size too');

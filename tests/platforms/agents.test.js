@@ -1,4 +1,4 @@
-// The real agents besides Claude Code, each started with the one command. The first finds no install.
+// The real agents besides Claude Code, each started with the one command on a host with no install.
 import t from 'tap';
 import { CHECKOUT, Host } from '../testbed/host.js';
 import { newValue } from '../testbed/inspection.js';
@@ -99,6 +99,8 @@ for (const [title, { command, file, signIn, settings, refreshed }] of Object.ent
     const { control, found } = await results();
     t.not(control, '', 'a search from inside finds the placeholder');
     t.equal(found, '', 'and no real token or key');
+    t.match(stderr, 'Installed agentguard');
+    await host.must('agentguard rollback --purge');
   });
 }
 
