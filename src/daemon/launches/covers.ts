@@ -102,7 +102,7 @@ export class Covers {
   async leave(): Promise<string[]> {
     const { root, before } = this;
     try {
-      if (!before || this.protect.names.length === 0) return [];
+      if (!before || this.protect.isEmpty) return [];
       const now = await matchesAmong(root, this.protect, await candidatesIn(root, [this.protect]));
       const fresh = now.filter((one) => one.kind !== 'directory' && !before.has(this.versionOf(one)));
       const names = fresh.slice(0, MOST_NAMED).map(({ path }) => `  ${shown(join(rawName(this.held.path), path))}`);

@@ -9,7 +9,7 @@ import { findIn } from '../find.js';
 /** Each is a mount in every launch. */
 const MOST_MATCHES = 2000;
 /** A mount in one of these would keep npm from replacing a package, and git from its own files. */
-const PASSED_OVER = ['(', '-name', 'node_modules', '-o', '-name', '.git', ')', '-prune'];
+const PASSED_OVER = ['node_modules', '.git'];
 
 export interface Match {
   path: RawName;
@@ -17,18 +17,35 @@ export interface Match {
   identity: string;
 }
 
+const escaped = (text: string): string =>
+  text.replace(/[^\w]/g, (one) => `\\x${one.charCodeAt(0).toString(16).padStart(2, '0')}`);
+
 export class Patterns {
   private readonly rules: Ignore;
-  /** For find, which is much quicker at passing over the rest: the last name of each pattern that is not all stars. */
-  readonly names: string[];
+  /** Quick, and never wrongly false: whether a path ends in the last name of some pattern that is not all stars. */
+  private readonly mayMatch: RegExp;
+  readonly isEmpty: boolean;
   /** Some pattern names what is in a directory, and not the directory. */
   private readonly reachesInside: boolean;
 
   constructor(patterns: string[]) {
     this.rules = ignore({ ignorecase: false, allowRelativePaths: true }).add(patterns);
     const naming = patterns.filter((pattern) => !pattern.startsWith('!'));
-    this.names = naming.map((pattern) => pattern.split('/').findLast((name) => /[^*]/.test(name)) ?? '*');
+    const names = naming.map((pattern) => pattern.split('/').findLast((name) => /[^*]/.test(name)) ?? '*');
+    // What lies between the first wildcard and the last may be anything.
+    const ends = names.map((name) =>
+      rawName(name)
+        .split(/[*?[\\](?:.*[*?\]\\])?/s)
+        .map(escaped)
+        .join('[^/]*'),
+    );
+    this.mayMatch = new RegExp(`(?:^|/)(?:${ends.join('|')})$`);
+    this.isEmpty = naming.length === 0;
     this.reachesInside = naming.some((pattern) => /\/\*+\/?$/.test(pattern));
+  }
+
+  mayName(path: RawName): boolean {
+    return !this.isEmpty && this.mayMatch.test(path);
   }
 
   covers({ path, kind }: Pick<Match, 'path' | 'kind'>): boolean {
@@ -49,18 +66,24 @@ export function describe(root: Directory, path: RawName): Match | undefined {
   });
 }
 
-/** Runs find, and throws unless it has been through the tree. */
-export async function search(root: Directory, tests: string[]): Promise<Match[]> {
+/** Gives what passes find's tests and then `isWanted`. It throws unless find has been through the tree. */
+export async function search(
+  root: Directory,
+  tests: string[],
+  isWanted = (_: RawName): boolean => true,
+): Promise<Match[]> {
   const found: RawName[] = [];
-  await findIn(root, ['-name', '.', '-o', ...tests], (path) => found.push(path));
+  await findIn(root, ['-name', '.', '-o', ...tests], (path) => (path === '' || isWanted(path)) && found.push(path));
   if (!found.includes('')) throw new Error('find could not look through it.');
   return found.flatMap((path) => (path ? (describe(root, path) ?? []) : []));
 }
 
-/** One walk for all of them. */
+/** One walk for all of them. find would take several times as long to try each name on each file. */
 export const candidatesIn = (root: Directory, all: Patterns[]): Promise<Match[]> =>
-  search(root, [...PASSED_OVER, ...all.flatMap(({ names }) => names).flatMap((name) => ['-o', '-name', name])]).then(
-    (found) => found.filter(({ path }) => !['node_modules', '.git'].includes(basename(path))),
+  search(
+    root,
+    [...PASSED_OVER.flatMap((name) => ['-name', name, '-prune', '-o']), '-name', '*'],
+    (path) => all.some((patterns) => patterns.mayName(path)) && !PASSED_OVER.includes(basename(path)),
   );
 
 /** All that the patterns cover, what lies in a covered directory too. Each comes after any that holds it. */
