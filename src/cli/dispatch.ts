@@ -1,7 +1,15 @@
-import { CommanderError } from 'commander';
+import { type Command, CommanderError } from 'commander';
 import { codeOf, messageOf, Problem } from '../host/problem.js';
+import { emptyProgram } from './empty-program.js';
 import { warn } from './output.js';
-import { createProgram } from './program.js';
+
+/** Loading every command would take a third of the time of a `start`, which comes before each launch of an agent. */
+async function programFor(command: string | undefined): Promise<Command> {
+  if (command !== 'start') return (await import('./program.js')).createProgram();
+  const program = emptyProgram();
+  (await import('./commands/start.js')).addStart(program);
+  return program;
+}
 
 // A reader that has left, as `| head` does, must not stop a change half-way.
 for (const stream of [process.stdout, process.stderr]) {
@@ -11,7 +19,7 @@ for (const stream of [process.stdout, process.stderr]) {
 }
 
 try {
-  await createProgram().parseAsync();
+  await (await programFor(process.argv[2])).parseAsync();
 } catch (error) {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : 2;

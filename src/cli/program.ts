@@ -1,6 +1,4 @@
-import { Command } from 'commander';
-import { packageVersion } from '../host/package.js';
-import { printable } from '../host/problem.js';
+import type { Command } from 'commander';
 import { withExamples } from './command.js';
 import { addApprovals } from './commands/approvals.js';
 import { addCa } from './commands/ca.js';
@@ -21,25 +19,10 @@ import { addStatus } from './commands/status.js';
 import { addSync } from './commands/sync.js';
 import { addVerify } from './commands/verify.js';
 import { addWorkspace } from './commands/workspace.js';
+import { emptyProgram } from './empty-program.js';
 
 export function createProgram(): Command {
-  const program = new Command('agentguard')
-    .description(
-      'Runs a coding agent as its own user, with the kernel refusing every way out but a relay that you control.',
-    )
-    .version(packageVersion())
-    .exitOverride()
-    .showHelpAfterError('  Add --help to see how it is used.')
-    .configureOutput({
-      outputError: (text, write) =>
-        write(
-          text
-            .replace(/^error:/, 'agentguard:')
-            .split('\n')
-            .map(printable)
-            .join('\n'),
-        ),
-    });
+  const program = emptyProgram();
   for (const add of [
     addStart,
     addInstall,

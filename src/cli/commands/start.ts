@@ -2,22 +2,22 @@ import { createInterface } from 'node:readline';
 import { isatty } from 'node:tty';
 import type { Command } from 'commander';
 import { messageOf, Problem, usageProblem } from '../../host/problem.js';
-import { handOver, tryRun } from '../../host/programs/run.js';
 import { parseProfileName } from '../../host/site.js';
 import { recordAgreed } from '../../start/agreed.js';
 import { launch } from '../../start/launch.js';
-import { makeStartPlan, type Plan, requireView } from '../../start/plan.js';
-import { type Changes, setUp } from '../../start/set-up.js';
-import { verify } from '../../verify/verify.js';
+import { makeStartPlan, type Plan } from '../../start/plan.js';
 import { withExamples } from '../command.js';
 import { print, tell, warn } from '../output.js';
-import { preparedOption, prepareForRoot } from '../prepared.js';
+import { preparedOption } from '../prepared.js';
 import { askClients } from '../presets.js';
 import { profileOption } from '../profile-option.js';
-import { exclusively, isRoot, noSudo, throughSudo } from '../root.js';
+import { isRoot } from '../root.js';
 import { describePlan } from '../start-plan.js';
 
 const REFUSED = 125;
+
+// Most starts change nothing, and need not wait for the installer to load.
+const rootsPart = (): Promise<typeof import('../start-as-root.js')> => import('../start-as-root.js');
 
 interface Options {
   yes?: boolean;
@@ -38,41 +38,12 @@ async function confirm(): Promise<void> {
   if (!/^y(es)?$/i.test(answer.trim())) throw new Problem('nothing was done.');
 }
 
-async function asRoot(changes: Changes): Promise<void> {
-  const receipt = await exclusively(async () => {
-    const installed = await setUp(changes, warn);
-    const faults = installed ? (await verify(installed)).probes.filter(({ status }) => status !== 'pass') : [];
-    const [first] = faults;
-    if (first)
-      throw new Problem(
-        `the boundary was not shown to hold: ${first.code}: ${first.detail}`,
-        'See all with: agentguard verify',
-      );
-    return installed;
-  });
-  if (receipt) requireView(receipt.site);
-  if (receipt) tell('Installed agentguard, and verified its boundary.');
-}
-
-async function throughRoot(changes: Changes): Promise<void> {
-  await prepareForRoot(
-    undefined,
-    async () => changes,
-    async (flag) => {
-      const sudo = throughSudo(['start', ...flag], true);
-      if (sudo[1] === '-n' && !(await tryRun(['sudo', '-n', 'true'])).ok) throw noSudo();
-      // With no input, which belongs to the command. Root has said why where it fails.
-      if ((await handOver(sudo, '')) !== 0) process.exit(REFUSED);
-    },
-  );
-}
-
 async function agree(command: string[], plan: Plan, { yes }: Options): Promise<void> {
   const { place, items, changes, needsRoot, isNewProfile } = plan;
   if (!needsRoot && !items.some(({ isNew }) => isNew)) return;
   tell(describePlan(command, plan, isNewProfile || items.every(({ isNew }) => isNew)));
   if (!yes) await confirm();
-  if (needsRoot) await throughRoot(changes);
+  if (needsRoot && !(await (await rootsPart()).throughRoot(changes))) process.exit(REFUSED);
   recordAgreed(
     place,
     changes.profile,
@@ -82,7 +53,7 @@ async function agree(command: string[], plan: Plan, { yes }: Options): Promise<v
 
 async function start(command: string[], options: Options): Promise<number> {
   if (options.prepared && isRoot()) {
-    await asRoot(await prepareForRoot(options.prepared, (): Promise<Changes> => Promise.reject(noSudo())));
+    await (await rootsPart()).asRoot(options.prepared);
     return 0;
   }
   if (command.length === 0) throw usageProblem('no command was given.', 'Name it, as in: agentguard start claude');
