@@ -30,8 +30,9 @@ const realPathsOf = (paths) => [...new Set(paths.flatMap((path) => realPathOf(pa
 
 /** Asked of a run with no grants, since only agentguard knows what this machine's view hides. */
 async function visibleEntries() {
-  // Where this run is refused the step's own is too, and reports it.
-  const { output } = await capture([AGENTGUARD, 'run', '--log-level=error', '--', '/usr/bin/printenv', 'PATH']);
+  // Its remarks are about grants that are yet to be made. Where it is refused the step's own is too, and reports that.
+  const command = [AGENTGUARD, 'run', '--', '/usr/bin/printenv', 'PATH'];
+  const { output } = await capture(command, { stdio: ['ignore', 'pipe', 'ignore'] });
   return realPathsOf(output.trimEnd().split(':').filter(Boolean));
 }
 
