@@ -26,7 +26,7 @@ t.test('the notice', async (t) => {
     [code, stderr],
     [7, 'sandbox-exec: blocked cdn.test:443 (3 times).\n  Allow it with: agentguard allow cdn.test\n'],
   );
-  await host.must('echo search corp.test >>/etc/resolv.conf; sleep 0.1');
+  await host.must('echo search corp.test >>/etc/resolv.conf');
   t.equal(
     (await host.inSandbox(`getent hosts ${EVIL.v4} other.test missing.good.test`)).stderr,
     'sandbox-exec: blocked other.test (DNS).\n  Allow it with: agentguard allow other.test\n',

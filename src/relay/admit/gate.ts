@@ -15,7 +15,7 @@ import {
 import type { IndexedPolicy, Verdict } from '../../policy/policy.js';
 import { isLocalName, type Target } from '../../policy/rules/target.js';
 import type { Vault } from '../../secrets/vault.js';
-import { recentLocalNames } from '../dns/look-up-noise.js';
+import { currentLocalNames } from '../dns/look-up-noise.js';
 import type { Entry, Log, Logged } from '../log/decision-log.js';
 import type { Resolver } from '../upstream/resolve.js';
 import type { Approvals } from './approvals.js';
@@ -109,7 +109,7 @@ export class Gate {
   /** Judges a DNS query. `name` is undefined where what was asked for is no host name. */
   admitLookUp(name: string | undefined, type: string): Verdict | 'unrecorded' {
     const decision = name
-      ? judgeLookUp(this.policy.current, name, recentLocalNames())
+      ? judgeLookUp(this.policy.current, name, currentLocalNames())
       : ({ verdict: 'deny', reason: 'bad-request' } as const);
     const recorded = this.record({ ...decision, via: 'dns', method: type }, name ? { host: name } : undefined);
     return recorded || decision.verdict === 'deny' ? decision.verdict : 'unrecorded';

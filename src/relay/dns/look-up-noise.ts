@@ -1,7 +1,9 @@
 // Resolvers ask for names that no one typed. Their denials are logged, but are not put before the operator as hosts.
-import { readFileSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { isInternetName } from '../../policy/rules/target.js';
+
+const RESOLVER_SETTINGS = '/etc/resolv.conf';
 
 export interface LocalNames {
   /** The domains that a resolver appends to a name that it could not find. */
@@ -11,7 +13,7 @@ export interface LocalNames {
 
 function resolverSettings(): string {
   try {
-    return readFileSync('/etc/resolv.conf', 'utf8').toLowerCase();
+    return readFileSync(RESOLVER_SETTINGS, 'utf8').toLowerCase();
   } catch {
     return '';
   }
@@ -25,13 +27,21 @@ export function readLocalNames(): LocalNames {
   return { search: search.map((domain) => domain.replace(/\.$/, '')).filter(Boolean), hostname: name };
 }
 
-const LIFETIME = 2000;
-let cached: { expires: number; value: LocalNames } | undefined;
+let cached: { version: string; value: LocalNames } | undefined;
+
+function versionOfSettings(): string {
+  try {
+    const { ino, size, ctimeMs } = statSync(RESOLVER_SETTINGS);
+    return `${ino} ${size} ${ctimeMs}`;
+  } catch {
+    return '';
+  }
+}
 
 /** For the relay, which needs them for each query, and outlasts a move to another network. */
-export function recentLocalNames(): LocalNames {
-  if (!cached || cached.expires < performance.now())
-    cached = { expires: performance.now() + LIFETIME, value: readLocalNames() };
+export function currentLocalNames(): LocalNames {
+  const version = `${hostname()} ${versionOfSettings()}`;
+  if (cached?.version !== version) cached = { version, value: readLocalNames() };
   return cached.value;
 }
 

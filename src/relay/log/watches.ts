@@ -3,7 +3,7 @@
 
 import type { Socket } from 'node:net';
 import { advise } from '../../host/advice.js';
-import { isLookUpNoise, recentLocalNames } from '../dns/look-up-noise.js';
+import { currentLocalNames, isLookUpNoise } from '../dns/look-up-noise.js';
 import { OPENING_TIME } from '../limits.js';
 import { peek } from '../listen/peek.js';
 import { closeWith } from '../upstream/pipe.js';
@@ -62,7 +62,7 @@ export class Watches {
   note(entry: Logged): void {
     const { verdict, trial, via, host, port, reason: logged, path } = entry;
     if (verdict === 'allow' || trial || isHeld(entry) || logged === 'telemetry' || this.open.size === 0) return;
-    if (via === 'dns' && (!host || isLookUpNoise(host, recentLocalNames(), this.isUnremarkable))) return;
+    if (via === 'dns' && (!host || isLookUpNoise(host, currentLocalNames(), this.isUnremarkable))) return;
     // The notice must not advise a rule for the whole of a host that has path rules.
     const reason = path !== undefined ? 'path-not-allowed' : wentUnanswered(entry) ? 'default' : logged;
     const key = `${host} ${port}`;
@@ -79,7 +79,7 @@ export class Watches {
     const isBlocked = (name: string): boolean => blocked.some(({ host }) => host === name);
     const hasPort = (name: string): boolean => blocked.some(({ host, port }) => host === name && port);
     return blocked.filter(
-      ({ host, port }) => !host || port || !(hasPort(host) || isLookUpNoise(host, recentLocalNames(), isBlocked)),
+      ({ host, port }) => !host || port || !(hasPort(host) || isLookUpNoise(host, currentLocalNames(), isBlocked)),
     );
   }
 }
