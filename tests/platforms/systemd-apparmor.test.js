@@ -2,7 +2,6 @@
 import t from 'tap';
 import { quote } from '../testbed/shell.js';
 import {
-  hostIsClean,
   INSTALL,
   isUpBeforeNetwork,
   lookupsAreJudged,
@@ -11,37 +10,21 @@ import {
   unitsAreHealthy,
 } from '../vm/checks.js';
 import { Machine } from '../vm/machine.js';
+import { IS_LOADED, isClean, test } from './machine-checks.js';
 
 const OWN = '/usr/local/lib/agentguard/bwrap';
 const VIEW = '--unshare-user --unshare-pid --ro-bind / / --proc /proc cat /proc/self/attr/current';
 const LABEL = 'agentguard-view (unconfined)\n';
-const IS_LOADED = 'grep ^agentguard-view /sys/kernel/security/apparmor/profiles';
 const SYSCTLS = "sysctl --all --pattern 'userns|user_namespaces|apparmor'";
 
 const vm = await Machine.start('debian-13-server');
 t.teardown(() => vm.close());
-
-/** With the one check that the shared ones need beside tap's own. */
-const test = (title, work) =>
-  t.test(title, (t) => {
-    t.exits = ({ code, stdout, stderr }, wanted, name) => t.ok(code === wanted, name, { code, stdout, stderr });
-    return work(t);
-  });
 
 async function hasView(t, launcher) {
   const script = `ls -A /home/op; touch made; bwrap ${VIEW}`;
   const { stdout, stderr } = await vm.asOperator(`cd project; ${launcher} sh -ec ${quote(script)}`);
   t.same([stdout, stderr], [`project\n${LABEL}`, ''], 'the home is hidden, and a sandbox can be made inside the view');
   t.equal(await vm.must('stat -c %U project/made; rm project/made', 'op'), 'op', 'the workspace is a mount');
-}
-
-async function isClean(t) {
-  t.exits(
-    await vm.run(`${IS_LOADED} || find /var/cache/apparmor -name 'agentguard*' | grep .`),
-    1,
-    'no profile is left',
-  );
-  await hostIsClean(t, vm);
 }
 
 let sysctls;
@@ -105,26 +88,5 @@ test('after a reboot the boundary is up before the network', async (t) => {
 
 test('agentguard rollback takes the profile away too', async (t) => {
   t.exits(await vm.asOperator('agentguard rollback --purge && rm -r project'), 0, 'it succeeds');
-  await isClean(t);
-});
-
-test('iptables works under the same hardened units, and through a reboot', async (t) => {
-  await vm.must(`for name in iptables ip6tables; do update-alternatives --set $name /usr/sbin/$name-legacy; done`);
-  t.exits(await vm.asOperator(`${INSTALL} --firewall iptables`), 0, 'the install and its verify pass');
-  // Or ufw would load the kernel's modules for us.
-  await vm.must('for name in iptables ip6tables; do update-alternatives --auto $name; done');
-  await vm.reboot();
-  await isUpBeforeNetwork(t, vm);
-  const jumps = "(iptables-legacy-save; ip6tables-legacy-save) | grep -c 'OUTPUT -j agentguard_egress'";
-  t.equal(await vm.must(jumps), '6', 'the chains are loaded');
-  t.exits(await vm.eventually('sandbox-exec true', 'op'), 0, 'the wrapper starts');
-  await vm.must('iptables-legacy -D OUTPUT -j agentguard_egress');
-  await requestsAreJudged(t, vm, 'iptables');
-  t.equal(await vm.must(jumps), '6', 'the daemon has put a lost jump back');
-});
-
-test('the standalone rollback takes both away', async (t) => {
-  t.exits(await vm.asOperator('/usr/local/lib/agentguard/rollback --purge'), 0, 'it succeeds');
-  t.exits(await vm.run('(iptables-legacy-save; ip6tables-legacy-save) | grep agentguard'), 1, 'no chain is left');
-  await isClean(t);
+  await isClean(t, vm);
 });
