@@ -280,7 +280,7 @@ t.test('audit records the chosen hosts, redacted and capped', async (t) => {
 
 t.test('no log has a value, even one that the sandbox came by and sent itself', async (t) => {
   await curlEach(host, [
-    `-H 'X-Note: ${VALUE}' -d 'known ${VALUE}' 'https://good.test/known/${VALUE}?q=${VALUE}'`,
+    `-H 'X-Note: ${VALUE}' -d 'known ${VALUE}' 'https://good.test/came-by/${VALUE}?q=${VALUE}'`,
     // The cap falls inside the value.
     `-d '${'y'.repeat(170)}${VALUE}' https://good.test/echo`,
     `${BEARER} https://good.test/reset`,
@@ -290,7 +290,7 @@ t.test('no log has a value, even one that the sandbox came by and sent itself', 
   for (const shift of [0, 13, 26]) await host.inSandbox(`: ${'z'.repeat(shift)} ${`${VALUE} `.repeat(300)}`);
   await host.until('grep yyyy /var/log/agentguard/audit.jsonl');
   t.same(
-    (await filesWith(host, '/known/')).sort(),
+    (await filesWith(host, '/came-by/')).sort(),
     ['audit', 'decisions', 'launches/default'].map((name) => `/var/log/agentguard/${name}.jsonl`),
   );
   const forms = [VALUE.slice(0, 25), URL_VALUE, GIT_VALUE, btoa(`me:${VALUE}`), btoa(`x-access-token:${GIT_VALUE}`)];
