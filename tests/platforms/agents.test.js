@@ -74,7 +74,7 @@ const host = await Host.for(t);
 await installAgents(
   host,
   `${CHECKOUT}/tests/platforms/agents/node_modules`,
-  '--exclude=./opencode-linux-x64-baseline --exclude=voice .',
+  '--exclude=voice .',
   {
     codex: '@openai/codex/bin/codex.js',
     gemini: '@google/gemini-cli/bundle/gemini.js',
