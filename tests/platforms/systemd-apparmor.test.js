@@ -64,7 +64,7 @@ test('so it does to a run, for as long as that lasts', async (t) => {
 
 test('agentguard start works under the hardened units: a lent key, a hidden file and a device', async (t) => {
   const agent = 'echo $HOME; echo $ANTHROPIC_API_KEY | cut -c 1-22; cat .env; head -c 4 /dev/own/zero | wc -c';
-  await vm.must(`mkdir /dev/own; mknod -m 600 /dev/own/zero c 1 5
+  await vm.must(`mkdir /dev/own; mknod -m 600 /dev/own/zero c 1 5; cp /etc/agentguard/policy.yaml /root
     echo 'devices: [/dev/own]' >>/etc/agentguard/policy.yaml; agentguard sync`);
   await vm.must(
     `mkdir bin; printf '#!/bin/sh\\n%s\\n' ${quote(agent)} >bin/claude; chmod +x bin/claude; echo A=1 >project/.env`,
@@ -73,7 +73,8 @@ test('agentguard start works under the hardened units: a lent key, a hidden file
   const key = 'ANTHROPIC_API_KEY=sk-ant-made-up-0123456789 PATH=~/bin:$PATH';
   const { stdout, stderr } = await vm.asOperator(`cd project; ${key} agentguard start --yes --profile default claude`);
   t.ok(stdout === '/home/op\nagentguard-placeholder\n4\n', 'the agent has all three', { stdout, stderr });
-  await vm.must('rm -r bin .local; sudo sed -i /^devices/d /etc/agentguard/policy.yaml', 'op');
+  await vm.must('rm -r bin .local', 'op');
+  await vm.must('cat /root/policy.yaml >/etc/agentguard/policy.yaml; rm /root/policy.yaml; agentguard sync');
 });
 
 test('after a reboot the boundary is up before the network', async (t) => {
