@@ -60,6 +60,18 @@ t.test('an edit by hand takes effect, and a bad one leaves the last good policy'
   });
 });
 
+t.test('a change that is cut short, as by a shutdown, is finished by the next daemon', async (t) => {
+  const isOpen = 'nft list table inet agentguard_egress | grep -qw 5987';
+  const daemon = "$(pgrep -u root -f 'dist/daemon[.]js$')";
+  await host.must(`agentguard allow --host-port 5987; ${isOpen}; kill -STOP ${daemon}
+    mv /usr/sbin/nft /usr/sbin/nft.real; printf '#!/bin/sh\\nkill -KILL $PPID' >/usr/sbin/nft; chmod 755 /usr/sbin/nft
+    sed -i 's/5987/5988/' ${POLICY}`);
+  t.equal((await host.run('agentguard sync; exit $?')).code, 137);
+  await host.must(`mv /usr/sbin/nft.real /usr/sbin/nft; ${isOpen}; kill -KILL ${daemon}`);
+  await t.resolves(host.until(`! { ${isOpen}; }`));
+  await host.must('agentguard remove --host-port 5988');
+});
+
 t.test('wrong usage and hostile names change nothing', async (t) => {
   await host.until(`test ! -e /run/agentguard.lock`);
   const before = await host.snapshot();

@@ -18,7 +18,7 @@ import { fileRulesText } from '../../view/file-rules.js';
 import type { FileSpec } from '../tasks/file.js';
 import { applyLimits, limitsFile } from './limits.js';
 import { namedRoots } from './named-roots.js';
-import { markSeen } from './policy-seen.js';
+import { whileSeeing } from './policy-seen.js';
 import { refreshTrust } from './refresh-trust.js';
 import { tellRelay } from './tell-relay.js';
 
@@ -65,10 +65,7 @@ function lacksRoots(site: Site): boolean {
   return `${certificatesIn(readText(paths.bundle) ?? '').slice(1)}` !== `${trustedRoots(site)}`;
 }
 
-/** Puts a profile's policy file in force, and says whether a relay was there to hear it. The caller holds the lock. */
-export async function enforce(site: Site, profile: string): Promise<boolean> {
-  // Before the reading, so that a save in between is noticed.
-  markSeen(profile);
+async function enforceFile(site: Site, profile: string): Promise<boolean> {
   const { policy } = readPolicyFile(profile);
   const compiled = compiledFiles(profile, policy, readClients(profile));
   applyLimits(profile, policy);
@@ -78,3 +75,7 @@ export async function enforce(site: Site, profile: string): Promise<boolean> {
   if (lacksRoots(site)) await refreshTrust(site);
   return isHeard;
 }
+
+/** Puts a profile's policy file in force, and says whether a relay was there to hear it. The caller holds the lock. */
+export const enforce = (site: Site, profile: string): Promise<boolean> =>
+  whileSeeing(profile, () => enforceFile(site, profile));
