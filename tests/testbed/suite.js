@@ -13,7 +13,7 @@ const SECONDS_A_FILE = 600;
 /** It may first have to build its system, and the virtual machine is often emulated. */
 const SECONDS_A_PLATFORM = 1200;
 /** These start first, so that no processor is left idle while the last file runs. */
-const LONGEST = ['crash', 'probes', 'upgrade', 'rollback', 'daemon', 'everyday', 'install', 'runs'];
+const LONGEST = ['crash', 'probes', 'rollback', 'daemon', 'everyday', 'install', 'runs'];
 /** An emulated machine needs both processors, or its services miss their own time limits. */
 const ALONE = 'tests/platforms/systemd-apparmor.test.js';
 const LONGEST_UNITS = ['tests/limits/files.test.ts', 'tests/host/run.test.ts', 'tests/trust/clients.test.ts'];
