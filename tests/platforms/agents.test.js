@@ -71,17 +71,12 @@ const AGENTS = {
 };
 
 const host = await Host.for(t);
-await installAgents(
-  host,
-  `${CHECKOUT}/tests/platforms/agents/node_modules`,
-  '--exclude=voice .',
-  {
-    codex: '@openai/codex/bin/codex.js',
-    gemini: '@google/gemini-cli/bundle/gemini.js',
-    copilot: '@github/copilot/npm-loader.js',
-    opencode: 'opencode-linux-x64/bin/opencode',
-  },
-);
+await installAgents(host, `${CHECKOUT}/tests/platforms/agents/node_modules`, '--exclude=voice .', {
+  codex: '@openai/codex/bin/codex.js',
+  gemini: '@google/gemini-cli/bundle/gemini.js',
+  copilot: '@github/copilot/npm-loader.js',
+  opencode: 'opencode-linux-x64/bin/opencode',
+});
 
 for (const [title, { command, file, signIn, settings, refreshed }] of Object.entries(AGENTS)) {
   t.test(title, async (t) => {

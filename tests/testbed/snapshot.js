@@ -12,6 +12,8 @@ function signature(path) {
   if (!stats) return 'absent';
   const access = `${stats.mode.toString(8)} ${stats.uid}:${stats.gid}`;
   if (stats.isSymbolicLink()) return `${access} ${readlinkSync(path)}`;
+  // It names a process for as long as the daemon takes up a policy, which it does in its own time.
+  if (path.endsWith('/policy.seen')) return access;
   // A copy of Node, which is slow to hash and which verify checks.
   if (stats.size > 10_000_000) return `${access} ${stats.size}`;
   return stats.isFile() ? `${access} ${createHash('sha1').update(readFileSync(path)).digest('hex')}` : access;
