@@ -101,6 +101,9 @@ t.test('a failure undoes that attempt and no more', async (t) => {
   );
   const working = withoutLog(await host.snapshot());
   t.equal((await host.run(`${CLI} install --allow other.test --operator stranger`)).code, 1);
+  // The policy was put back, so the daemon reads it again.
+  const times = 'stat -c %y /etc/agentguard/policy.yaml /var/lib/agentguard/profiles/default/policy.seen';
+  await host.until(`(($(${times} | uniq | wc -l) == 1)) && ! pgrep -f 'cli[.]js (sync|ca refresh)$'`);
   t.same(withoutLog(await host.snapshot()).files, working.files, 'an upgrade leaves the earlier install');
   t.equal((await host.run('agentguard verify')).code, 0);
   t.match((await host.inSandbox('curl http://other.test')).stdout, 'blocked');
